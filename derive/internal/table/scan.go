@@ -1,0 +1,109 @@
+package table
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+)
+
+// A record is one row of the file, its cells unquoted and trimmed.
+type record struct {
+	line       int // where it starts
+	cells      []string
+	afterBlank bool
+}
+
+// span is the number of cells up to the last filled one.
+func (r record) span() int {
+	n := len(r.cells)
+	for n > 0 && r.cells[n-1] == "" {
+		n--
+	}
+	return n
+}
+
+// A scanner splits text into records. Unlike encoding/csv, it allows spaces
+// around quoted cells and bounds the memory that one record takes.
+type scanner struct {
+	name      string
+	rest      string
+	line      int
+	delimiter byte
+}
+
+// next reads the next record that is not blank, reusing the storage of cells.
+// The record has no cells at the end of the text.
+func (s *scanner) next(cells []string) (record, error) {
+	for start := s.line; s.rest != ""; {
+		r := record{line: s.line, cells: cells[:0], afterBlank: s.line > start}
+		for more := true; more; {
+			if len(r.cells) == MaxColumns {
+				return record{}, fmt.Errorf("%s:%d: the row has more than %d columns, the limit", s.name, r.line, MaxColumns)
+			}
+			cell, err := s.cell()
+			if err != nil {
+				return record{}, err
+			}
+			r.cells = append(r.cells, cell)
+			if more = s.rest != "" && s.rest[0] == s.delimiter; s.rest != "" {
+				s.rest = s.rest[1:]
+			}
+		}
+		s.line++
+		if r.span() > 0 {
+			return r, nil
+		}
+		cells = r.cells
+	}
+	return record{}, nil
+}
+
+// cell reads up to the next delimiter or line end outside quotes.
+func (s *scanner) cell() (string, error) {
+	start := s.rest
+	if cell := s.bare(); !strings.HasPrefix(cell, `"`) {
+		return cell, nil
+	}
+	_, body, _ := strings.Cut(start, `"`)
+	end := closingQuote(body)
+	if end < 0 {
+		return "", fmt.Errorf("%s:%d: a quote is never closed; close or remove it", s.name, s.line)
+	}
+	s.rest = body[end+1:]
+	if extra := s.bare(); extra != "" {
+		return "", fmt.Errorf(`%s:%d: %s follows the quoted cell %s; put the whole cell in quotes and write "" for a quote inside it`,
+			s.name, s.line, quote(extra), quote(body[:end]))
+	}
+	s.line += strings.Count(body[:end], "\n")
+	return trim(strings.ReplaceAll(body[:end], `""`, `"`)), nil
+}
+
+// bare reads up to the next delimiter or line end, whatever the quotes.
+func (s *scanner) bare() string {
+	n := 0
+	for n < len(s.rest) && s.rest[n] != s.delimiter && s.rest[n] != '\n' {
+		n++
+	}
+	cell := s.rest[:n]
+	s.rest = s.rest[n:]
+	return trim(cell)
+}
+
+func closingQuote(body string) int {
+	for i := 0; i < len(body); i++ {
+		if body[i] == '"' {
+			if !strings.HasPrefix(body[i+1:], `"`) {
+				return i
+			}
+			i++
+		}
+	}
+	return -1
+}
+
+// trim removes white space and invisible characters from both ends.
+func trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool {
+		return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+	})
+}
