@@ -1,0 +1,151 @@
+package formula
+
+import "math"
+
+// Rewriter rebuilds formulas from the leaves up, and replaces each alias by its
+// value. Every field is optional.
+type Rewriter struct {
+	// Node replaces a node whose arguments have been rewritten.
+	Node func(n *Node) *Node
+	// Bind stands in for Mean.
+	Bind func(l Label, body *Node) *Node
+	// Dim replaces the size D.
+	Dim int
+
+	memo map[*Node]*Node
+}
+
+// Rewrite returns the rewritten n.
+func (r *Rewriter) Rewrite(n *Node) *Node {
+	if m, ok := r.memo[n]; ok {
+		return m
+	}
+	var m *Node
+	switch n.Op {
+	case OpAlias:
+		m = r.Rewrite(n.Args[0])
+	case OpMean:
+		bind := Mean
+		if r.Bind != nil {
+			bind = r.Bind
+		}
+		l, body := n.Open()
+		m = bind(r.Label(l), r.Rewrite(body))
+	default:
+		m = rebuild(n, r.shape(n.Shape), r.Label(n.Label), mapNodes(n.Args, r.Rewrite))
+		// A constructor that simplified n away returned something already rewritten.
+		if r.Node != nil && m.Op == n.Op {
+			m = r.Node(m)
+		}
+	}
+	if r.memo == nil {
+		r.memo = map[*Node]*Node{}
+	}
+	r.memo[n] = m
+	return m
+}
+
+// Label returns what Rewrite makes of a label.
+func (r *Rewriter) Label(l Label) Label {
+	l.Shape = r.shape(l.Shape)
+	if l.Arg != nil {
+		l.Arg = r.Rewrite(l.Arg)
+	}
+	return l
+}
+
+func (r *Rewriter) shape(s Shape) Shape {
+	if s.Rank > 0 && s.Rows == D {
+		s.Rows = r.Dim
+	}
+	if s.Rank > 1 && s.Cols == D {
+		s.Cols = r.Dim
+	}
+	return s
+}
+
+// Substitute returns n with each key of values replaced by its value.
+func Substitute(n *Node, values map[*Node]*Node) *Node {
+	r := Rewriter{Node: func(m *Node) *Node {
+		if v, ok := values[m]; ok {
+			return v
+		}
+		return m
+	}}
+	return r.Rewrite(n)
+}
+
+func mapNodes(nodes []*Node, f func(*Node) *Node) []*Node {
+	out := make([]*Node, len(nodes))
+	for i, n := range nodes {
+		out[i] = f(n)
+	}
+	return out
+}
+
+// rebuild returns a node like n, which is no mean and no alias.
+func rebuild(n *Node, shape Shape, l Label, args []*Node) *Node {
+	switch n.Op {
+	case OpConst, OpTable:
+		return n
+	case OpSymbol, OpNoise, OpIdentity:
+		m := *n
+		m.Shape, m.Label, m.Args = shape, l, args
+		return intern(m)
+	case OpCall:
+		return Call(Objective{n.Name, n.Field, l}, shape.Rank, args[0], args[1:]...)
+	case OpAdd:
+		return Add(args...)
+	case OpMul:
+		return Mul(args...)
+	case OpPow:
+		return Pow(args[0], args[1])
+	case OpApply:
+		return Apply(n.Name, args...)
+	case OpFill:
+		return Fill(args[0], shape)
+	case OpStack:
+		return Stack(args...)
+	case OpIndex:
+		return Index(args[0], n.Entry)
+	case OpMatMul:
+		return MatMul(args[0], args[1])
+	case OpTranspose:
+		return Transpose(args[0])
+	}
+	return multilinear(n.Op, shape, args...)
+}
+
+// Unbounded is the degree of a formula that is not a polynomial.
+const Unbounded = math.MaxInt32
+
+// Degree returns a bound on the degree of n as a polynomial in the nodes that
+// satisfy variable.
+func Degree(n *Node, variable func(*Node) bool) int {
+	degree := map[*Node]int{}
+	Walk(func(m *Node) {
+		sum, most := 0, 0
+		for _, a := range m.Inputs() {
+			sum, most = min(sum+degree[a], Unbounded), max(most, degree[a])
+		}
+		switch m.Op {
+		case OpMul, OpDot, OpMatMul, OpOuter:
+			most = sum
+		case OpPow:
+			if k, ok := m.Args[1].Integer(); ok && k > 0 {
+				most = min(k*most, Unbounded)
+			} else if most > 0 {
+				most = Unbounded
+			}
+		case OpApply, OpNorm, OpSqrtm, OpCall:
+			if most > 0 {
+				most = Unbounded
+			}
+		}
+		if variable(m) {
+			most = 1
+		}
+		degree[m] = most
+	}, n)
+	return degree[n]
+}
