@@ -63,11 +63,24 @@ func transcode(data []byte) (string, error) {
 	case starts("\ufeff"):
 		return "", damaged("UTF-8", string(data[:validUTF8Prefix(data)]))
 	}
-	text, err := charmap.Windows1252.NewDecoder().Bytes(data)
-	if err != nil || bytes.ContainsRune(text, utf8.RuneError) {
-		return "", errors.New("not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+	return fromWindows1252(data)
+}
+
+func fromWindows1252(data []byte) (string, error) {
+	size := 0 // measured first, since the text may be three times the data
+	for _, b := range data {
+		r := charmap.Windows1252.DecodeByte(b)
+		if r == utf8.RuneError {
+			return "", errors.New("not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+		}
+		size += utf8.RuneLen(r)
 	}
-	return string(text), nil
+	var text strings.Builder
+	text.Grow(size)
+	for _, b := range data {
+		text.WriteRune(charmap.Windows1252.DecodeByte(b))
+	}
+	return text.String(), nil
 }
 
 // unmarkedUTF16 returns the byte order in which at least a quarter of the

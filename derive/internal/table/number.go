@@ -20,9 +20,15 @@ type numeral struct {
 // them, since "100 200" may be two numbers.
 const groupSpaces = "\u00a0\u202f\u2009'’"
 
+// maxNumeral is more bytes than any float64 takes with every digit written out.
+const maxNumeral = 2000
+
 // readNumeral accepts a sign, digits that may be grouped in threes, a decimal
 // point or comma, and an exponent.
 func readNumeral(cell string) (numeral, bool) {
+	if len(cell) > maxNumeral {
+		return numeral{}, false
+	}
 	if cell != "" && isDigits(cell) {
 		return numeral{plain: cell}, true
 	}
@@ -116,6 +122,9 @@ func isInfinite(cell string) bool {
 // looksNumeric also accepts Inf, 5%, $5, (5) and 1 000. They are refused when
 // read, which is better than leaving their column out as text.
 func looksNumeric(cell string) bool {
+	if len(cell) > maxNumeral {
+		return false
+	}
 	bare := strings.Map(func(r rune) rune {
 		if r == '%' || r == '(' || r == ')' || unicode.Is(unicode.Sc, r) {
 			return -1
@@ -124,6 +133,12 @@ func looksNumeric(cell string) bool {
 	}, cell)
 	_, ok := readNumeral(strings.ReplaceAll(trim(bare), " ", "\u00a0"))
 	return ok || isInfinite(cell)
+}
+
+// hasUnit reports whether cell is a number and one word, as in "39.1 mm".
+func hasUnit(cell string) bool {
+	words := strings.Fields(shorten(cell))
+	return len(words) == 2 && looksNumeric(words[0]) && !strings.ContainsAny(words[1], "0123456789")
 }
 
 func isText(cell string) bool { return !isMissing(cell) && !looksNumeric(cell) }
@@ -140,7 +155,7 @@ func (c *census) add(cell string) {
 		return
 	}
 	n, ok := readNumeral(cell)
-	if !ok && !looksNumeric(cell) {
+	if !ok && !looksNumeric(cell) && !hasUnit(cell) {
 		c.words++
 		return
 	}

@@ -98,7 +98,7 @@ func (t *Table) refuseTotals() error {
 	last := t.Len() - 1
 	for col := range t.names {
 		cell := t.cell(last, col)
-		if !slices.Contains([]string{"total", "totals", "grandtotal", "sum", "mean", "average"}, strings.TrimSuffix(fold(cell), ":")) {
+		if !slices.Contains([]string{"total", "totals", "grandtotal", "sum", "mean", "average"}, strings.TrimSuffix(fold(shorten(cell)), ":")) {
 			continue
 		}
 		row := 0

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 	"golang.org/x/text/unicode/norm"
@@ -110,10 +111,11 @@ func (t *Table) Numbers(cols []int) ([]float64, error) {
 // Labels returns +1 for the rows in which the column has the value, and −1 for
 // the others. Numbers are compared by value, so "1" matches 1.0. It is an error
 // if a cell is missing, if the value never occurs, or if a cell differs from it
-// only in case, spaces or underscores, which may or may not be another class.
+// only in case, spacing or a closing stop, which may or may not be another class.
 func (t *Table) Labels(col int, value string) ([]float64, error) {
 	value = norm.NFC.String(trim(value))
-	folded := fold(value)
+	loose := func(s string) string { return strings.TrimRight(fold(s), ".,;") }
+	looseValue := loose(value)
 	number, err := notation{decimal: '.'}.read(value)
 	isNumber := err == nil
 	matches := func(cell string) bool {
@@ -139,7 +141,7 @@ func (t *Table) Labels(col int, value string) ([]float64, error) {
 			continue
 		}
 		out = append(out, -1)
-		if nearMiss < 0 && fold(cell) == folded {
+		if nearMiss < 0 && loose(cell) == looseValue {
 			nearMiss = row
 		}
 	}
@@ -149,7 +151,7 @@ func (t *Table) Labels(col int, value string) ([]float64, error) {
 			t.name, quote(t.names[col]), quote(value), suggest(value, values), list(values))
 	}
 	if nearMiss >= 0 {
-		return nil, fmt.Errorf("%s: %s differs from %s only in case or spacing; spell them alike, or rename one if they are two classes",
+		return nil, fmt.Errorf("%s: %s differs from %s only in case, spacing or punctuation; spell them alike, or rename one if they are two classes",
 			t.position(nearMiss, col), quote(t.cell(nearMiss, col)), quote(value))
 	}
 	return out, nil
@@ -198,14 +200,14 @@ func (t *Table) values(col int) []string {
 	return seen
 }
 
-// fold removes differences of case, spacing and Unicode composition.
+// fold removes differences of case, spacing and Unicode form.
 func fold(s string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '_' || unicode.IsSpace(r) {
 			return -1
 		}
 		return unicode.ToLower(r)
-	}, norm.NFC.String(s))
+	}, norm.NFKC.String(s))
 }
 
 // Limits on what a message shows.
@@ -246,7 +248,7 @@ func suggest(name string, candidates []string) string {
 	hint, least := "", maxQuoted
 	for _, candidate := range candidates {
 		key := fold(shorten(candidate))
-		if d := levenshtein.ComputeDistance(name, key); d < least && 2*d < max(len(name), len(key)) {
+		if d := levenshtein.ComputeDistance(name, key); d < least && 2*d < max(utf8.RuneCountInString(name), utf8.RuneCountInString(key)) {
 			hint, least = " (did you mean "+quote(candidate)+"?)", d
 		}
 	}

@@ -101,6 +101,7 @@ var refusals = map[string]string{
 	"a\n100 200":              `"100 200" is not a number`,
 	"a,b\n5%,1\n6%,2":         `"5%" is not a number`,
 	"a\n1\n-Inf":              `"-Inf" is not finite`,
+	"a,b\n1.5 mm,1\n2 mm,2":   `"1.5 mm" is not a number`,
 	"a\n1e999":                `"1e999" is too large`,
 	"1x,2\n3,4\n5,6":          "t.csv:1: \"1x,2\" could be column names or data",
 	"0,1\n0.5,0.25":           "could be column names or data",
@@ -154,6 +155,10 @@ func TestLabels(t *testing.T) {
 	wantError(t, err, `(did you mean "cat"?); its values are "cat", "dog"`)
 	_, err = table.Labels(2, "u")
 	wantError(t, err, `t.csv:3: column "z": "U" differs from "u"`)
+	for _, cell := range []string{"cat.", "ｃａｔ"} {
+		_, err = parse(t, "k\ncat\n"+cell).Labels(0, "cat")
+		wantError(t, err, `differs from "cat"`)
+	}
 }
 
 func TestComplete(t *testing.T) {
