@@ -102,7 +102,7 @@ func (k kernel) assemble() {
 			l.run(func() {
 				var in []vec
 				for _, p := range pointers[1:] {
-					in = append(in, load(p, chains, set.bytes()))
+					in = append(in, load(p, chains, 0, set.bytes()))
 				}
 				store(k.body(append(in, scalars...)), pointers[0], chains, 0, set.bytes())
 			})
@@ -115,11 +115,11 @@ func (k kernel) assemble() {
 	})
 }
 
-// load reads chain i from stride·i bytes past p.
-func load(p reg.Register, chains, stride int) vec {
+// load reads chain i from offset + stride·i bytes past p.
+func load(p reg.Register, chains, offset, stride int) vec {
 	v := make(vec, chains)
 	for i := range v {
-		v[i] = add(node{op: opLoad, mem: at(p, i*stride)})
+		v[i] = add(node{op: opLoad, mem: at(p, offset+i*stride)})
 	}
 	return v
 }

@@ -38,8 +38,8 @@ func generate(dir string) error {
 	assembleMatVec()
 	assembleDot()
 	assembleGather()
-	assembleSampler("uniform", 1, 2, 2, uniform)
-	assembleSampler("normal", 2, 4, 2, normal)
+	assembleUniform()
+	assembleNormal()
 	assemblePool()
 
 	file, err := asm.Result()

@@ -6868,7 +6868,7 @@ TEXT ·normalVector(SB), NOSPLIT, $0-24
 	VMOVUPD 192(AX), Z28
 	MOVQ    dst+8(FP), CX
 	MOVQ    blocks+16(FP), DX
-	CMPQ    DX, $0x04
+	CMPQ    DX, $0x02
 	JLT     done2
 
 loop1:
@@ -6908,253 +6908,59 @@ loop1:
 	VPTERNLOGQ       $0x96, Z31, Z4, Z29
 	VPXORQ           Z28, Z31, Z31
 	VPROLQ           $0x2d, Z28, Z28
-	VPADDQ           Z28, Z31, Z4
-	VPROLQ           $0x17, Z4, Z4
-	VPADDQ           Z31, Z4, Z4
-	VPSLLQ           $0x11, Z30, Z5
-	VPXORQ           Z30, Z28, Z28
-	VPTERNLOGQ       $0x96, Z31, Z29, Z30
-	VPTERNLOGQ       $0x96, Z31, Z5, Z29
-	VPXORQ           Z28, Z31, Z31
-	VPROLQ           $0x2d, Z28, Z28
-	VPADDQ           Z28, Z31, Z5
-	VPROLQ           $0x17, Z5, Z5
-	VPADDQ           Z31, Z5, Z5
-	VPSLLQ           $0x11, Z30, Z6
-	VPXORQ           Z30, Z28, Z28
-	VPTERNLOGQ       $0x96, Z31, Z29, Z30
-	VPTERNLOGQ       $0x96, Z31, Z6, Z29
-	VPXORQ           Z28, Z31, Z31
-	VPROLQ           $0x2d, Z28, Z28
-	VPADDQ           Z28, Z31, Z6
-	VPROLQ           $0x17, Z6, Z6
-	VPADDQ           Z31, Z6, Z6
-	VPSLLQ           $0x11, Z30, Z7
-	VPXORQ           Z30, Z28, Z28
-	VPTERNLOGQ       $0x96, Z31, Z29, Z30
-	VPTERNLOGQ       $0x96, Z31, Z7, Z29
-	VPXORQ           Z28, Z31, Z31
-	VPROLQ           $0x2d, Z28, Z28
-	VPADDQ           Z28, Z31, Z7
-	VPROLQ           $0x17, Z7, Z7
-	VPADDQ           Z31, Z7, Z7
-	VPSLLQ           $0x11, Z30, Z8
-	VPXORQ           Z30, Z28, Z28
-	VPTERNLOGQ       $0x96, Z31, Z29, Z30
-	VPTERNLOGQ       $0x96, Z31, Z8, Z29
-	VPXORQ           Z28, Z31, Z31
-	VPROLQ           $0x2d, Z28, Z28
 	VPSRLQ           $0x0c, Z0, Z0
 	VPSRLQ           $0x0c, Z2, Z2
-	VPSRLQ           $0x0c, Z4, Z4
-	VPSRLQ           $0x0c, Z6, Z6
 	VPORQ.BCST       pool<>+224(SB), Z0, Z0
 	VPORQ.BCST       pool<>+224(SB), Z2, Z2
-	VPORQ.BCST       pool<>+224(SB), Z4, Z4
-	VPORQ.BCST       pool<>+224(SB), Z6, Z6
 	VSUBPD.BCST      pool<>+3360(SB), Z0, Z0
 	VSUBPD.BCST      pool<>+3360(SB), Z2, Z2
-	VSUBPD.BCST      pool<>+3360(SB), Z4, Z4
-	VSUBPD.BCST      pool<>+3360(SB), Z6, Z6
 	VPADDQ.BCST      pool<>+896(SB), Z0, Z0
 	VPADDQ.BCST      pool<>+896(SB), Z2, Z2
-	VPADDQ.BCST      pool<>+896(SB), Z4, Z4
-	VPADDQ.BCST      pool<>+896(SB), Z6, Z6
-	VPSRLQ           $0x34, Z0, Z8
-	VPSRLQ           $0x34, Z2, Z9
-	VPSRLQ           $0x34, Z4, Z10
-	VPSRLQ           $0x34, Z6, Z11
-	VPORQ.BCST       pool<>+928(SB), Z8, Z8
-	VPORQ.BCST       pool<>+928(SB), Z9, Z9
-	VPORQ.BCST       pool<>+928(SB), Z10, Z10
-	VPORQ.BCST       pool<>+928(SB), Z11, Z11
-	VSUBPD.BCST      pool<>+960(SB), Z8, Z8
-	VSUBPD.BCST      pool<>+960(SB), Z9, Z9
-	VSUBPD.BCST      pool<>+960(SB), Z10, Z10
-	VSUBPD.BCST      pool<>+960(SB), Z11, Z11
+	VPSRLQ           $0x34, Z0, Z4
+	VPSRLQ           $0x34, Z2, Z5
+	VPORQ.BCST       pool<>+928(SB), Z4, Z4
+	VPORQ.BCST       pool<>+928(SB), Z5, Z5
+	VSUBPD.BCST      pool<>+960(SB), Z4, Z4
+	VSUBPD.BCST      pool<>+960(SB), Z5, Z5
 	VPANDQ.BCST      pool<>+992(SB), Z0, Z0
 	VPANDQ.BCST      pool<>+992(SB), Z2, Z2
-	VPANDQ.BCST      pool<>+992(SB), Z4, Z4
-	VPANDQ.BCST      pool<>+992(SB), Z6, Z6
 	VPADDQ.BCST      pool<>+1024(SB), Z0, Z0
 	VPADDQ.BCST      pool<>+1024(SB), Z2, Z2
-	VPADDQ.BCST      pool<>+1024(SB), Z4, Z4
-	VPADDQ.BCST      pool<>+1024(SB), Z6, Z6
-	VSUBPD.BCST      pool<>+224(SB), Z0, Z12
-	VSUBPD.BCST      pool<>+224(SB), Z2, Z13
-	VSUBPD.BCST      pool<>+224(SB), Z4, Z14
-	VSUBPD.BCST      pool<>+224(SB), Z6, Z15
+	VSUBPD.BCST      pool<>+224(SB), Z0, Z6
+	VSUBPD.BCST      pool<>+224(SB), Z2, Z7
 	VADDPD.BCST      pool<>+224(SB), Z0, Z0
 	VADDPD.BCST      pool<>+224(SB), Z2, Z2
-	VADDPD.BCST      pool<>+224(SB), Z4, Z4
-	VADDPD.BCST      pool<>+224(SB), Z6, Z6
-	VDIVPD           Z0, Z12, Z0
-	VDIVPD           Z2, Z13, Z2
-	VDIVPD           Z4, Z14, Z4
-	VDIVPD           Z6, Z15, Z6
-	VMULPD           Z0, Z0, Z12
-	VMULPD           Z2, Z2, Z13
-	VMULPD           Z4, Z4, Z14
-	VMULPD           Z6, Z6, Z15
-	VBROADCASTSD     pool<>+3392(SB), Z16
-	VFMADD213PD.BCST pool<>+3424(SB), Z12, Z16
-	VBROADCASTSD     pool<>+3392(SB), Z17
-	VFMADD213PD.BCST pool<>+3424(SB), Z13, Z17
-	VBROADCASTSD     pool<>+3392(SB), Z18
-	VFMADD213PD.BCST pool<>+3424(SB), Z14, Z18
-	VBROADCASTSD     pool<>+3392(SB), Z19
-	VFMADD213PD.BCST pool<>+3424(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3456(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3456(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3456(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3456(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3488(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3488(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3488(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3488(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3520(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3520(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3520(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3520(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3552(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3552(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3552(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3552(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3584(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3584(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3584(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3584(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3616(SB), Z16, Z12
-	VFMADD213PD.BCST pool<>+3616(SB), Z17, Z13
-	VFMADD213PD.BCST pool<>+3616(SB), Z18, Z14
-	VFMADD213PD.BCST pool<>+3616(SB), Z19, Z15
-	VMULPD           Z12, Z0, Z0
-	VMULPD           Z13, Z2, Z2
-	VMULPD           Z14, Z4, Z4
-	VMULPD           Z15, Z6, Z6
-	VFMADD132PD.BCST pool<>+3648(SB), Z0, Z8
-	VFMADD132PD.BCST pool<>+3648(SB), Z2, Z9
-	VFMADD132PD.BCST pool<>+3648(SB), Z4, Z10
-	VFMADD132PD.BCST pool<>+3648(SB), Z6, Z11
-	VSQRTPD          Z8, Z0
-	VSQRTPD          Z9, Z2
-	VSQRTPD          Z10, Z4
-	VSQRTPD          Z11, Z6
-	VPSRLQ           $0x0c, Z1, Z8
-	VPSRLQ           $0x0c, Z3, Z9
-	VPSRLQ           $0x0c, Z5, Z10
-	VPSRLQ           $0x0c, Z7, Z11
-	VPORQ.BCST       pool<>+224(SB), Z8, Z8
-	VPORQ.BCST       pool<>+224(SB), Z9, Z9
-	VPORQ.BCST       pool<>+224(SB), Z10, Z10
-	VPORQ.BCST       pool<>+224(SB), Z11, Z11
-	VSUBPD.BCST      pool<>+3680(SB), Z8, Z8
-	VSUBPD.BCST      pool<>+3680(SB), Z9, Z9
-	VSUBPD.BCST      pool<>+3680(SB), Z10, Z10
-	VSUBPD.BCST      pool<>+3680(SB), Z11, Z11
-	VMULPD           Z8, Z8, Z12
-	VMULPD           Z9, Z9, Z13
-	VMULPD           Z10, Z10, Z14
-	VMULPD           Z11, Z11, Z15
-	VBROADCASTSD     pool<>+3712(SB), Z16
-	VFMADD213PD.BCST pool<>+3744(SB), Z12, Z16
-	VBROADCASTSD     pool<>+3712(SB), Z17
-	VFMADD213PD.BCST pool<>+3744(SB), Z13, Z17
-	VBROADCASTSD     pool<>+3712(SB), Z18
-	VFMADD213PD.BCST pool<>+3744(SB), Z14, Z18
-	VBROADCASTSD     pool<>+3712(SB), Z19
-	VFMADD213PD.BCST pool<>+3744(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3776(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3776(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3776(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3776(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3808(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3808(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3808(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3808(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3840(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3840(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3840(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3840(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3872(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3872(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3872(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3872(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3904(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3904(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3904(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3904(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+3936(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+3936(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+3936(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+3936(SB), Z15, Z19
-	VMULPD           Z16, Z8, Z8
-	VMULPD           Z17, Z9, Z9
-	VMULPD           Z18, Z10, Z10
-	VMULPD           Z19, Z11, Z11
-	VBROADCASTSD     pool<>+3968(SB), Z16
-	VFMADD213PD.BCST pool<>+4000(SB), Z12, Z16
-	VBROADCASTSD     pool<>+3968(SB), Z17
-	VFMADD213PD.BCST pool<>+4000(SB), Z13, Z17
-	VBROADCASTSD     pool<>+3968(SB), Z18
-	VFMADD213PD.BCST pool<>+4000(SB), Z14, Z18
-	VBROADCASTSD     pool<>+3968(SB), Z19
-	VFMADD213PD.BCST pool<>+4000(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4032(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4032(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4032(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4032(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4064(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4064(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4064(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4064(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4096(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4096(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4096(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4096(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4128(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4128(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4128(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4128(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4160(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4160(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4160(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4160(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+4192(SB), Z12, Z16
-	VFMADD213PD.BCST pool<>+4192(SB), Z13, Z17
-	VFMADD213PD.BCST pool<>+4192(SB), Z14, Z18
-	VFMADD213PD.BCST pool<>+4192(SB), Z15, Z19
-	VFMADD213PD.BCST pool<>+224(SB), Z16, Z12
-	VFMADD213PD.BCST pool<>+224(SB), Z17, Z13
-	VFMADD213PD.BCST pool<>+224(SB), Z18, Z14
-	VFMADD213PD.BCST pool<>+224(SB), Z19, Z15
-	VPSLLQ           $0x34, Z1, Z1
-	VPSLLQ           $0x34, Z3, Z3
-	VPSLLQ           $0x34, Z5, Z5
-	VPSLLQ           $0x34, Z7, Z7
-	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z1, Z12
-	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z3, Z13
-	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z5, Z14
-	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z7, Z15
-	VMULPD           Z8, Z0, Z1
-	VMULPD           Z9, Z2, Z3
-	VMULPD           Z10, Z4, Z5
-	VMULPD           Z11, Z6, Z7
-	VMULPD           Z12, Z0, Z0
-	VMULPD           Z13, Z2, Z2
-	VMULPD           Z14, Z4, Z4
-	VMULPD           Z15, Z6, Z6
-	VMOVUPD          Z1, (CX)
-	VMOVUPD          Z3, 128(CX)
-	VMOVUPD          Z5, 256(CX)
-	VMOVUPD          Z7, 384(CX)
-	VMOVUPD          Z0, 64(CX)
-	VMOVUPD          Z2, 192(CX)
-	VMOVUPD          Z4, 320(CX)
-	VMOVUPD          Z6, 448(CX)
-	ADDQ             $0x00000200, CX
-	SUBQ             $0x04, DX
-	CMPQ             DX, $0x04
+	VDIVPD           Z0, Z6, Z0
+	VDIVPD           Z2, Z7, Z2
+	VMULPD           Z0, Z0, Z6
+	VMULPD           Z2, Z2, Z7
+	VBROADCASTSD     pool<>+3392(SB), Z8
+	VFMADD213PD.BCST pool<>+3424(SB), Z6, Z8
+	VBROADCASTSD     pool<>+3392(SB), Z9
+	VFMADD213PD.BCST pool<>+3424(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3456(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3456(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3488(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3488(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3520(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3520(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3552(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3552(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3584(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3584(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3616(SB), Z8, Z6
+	VFMADD213PD.BCST pool<>+3616(SB), Z9, Z7
+	VMULPD           Z6, Z0, Z0
+	VMULPD           Z7, Z2, Z2
+	VFMADD132PD.BCST pool<>+3648(SB), Z0, Z4
+	VFMADD132PD.BCST pool<>+3648(SB), Z2, Z5
+	VMOVUPD          Z4, (CX)
+	VMOVUPD          Z5, 128(CX)
+	VMOVUPD          Z1, 64(CX)
+	VMOVUPD          Z3, 192(CX)
+	ADDQ             $0x00000100, CX
+	SUBQ             $0x02, DX
+	CMPQ             DX, $0x02
 	JGE              loop1
 
 done2:
@@ -7203,7 +7009,99 @@ loop3:
 	VFMADD213PD.BCST pool<>+3616(SB), Z4, Z3
 	VMULPD           Z3, Z0, Z0
 	VFMADD132PD.BCST pool<>+3648(SB), Z0, Z2
-	VSQRTPD          Z2, Z0
+	VMOVUPD          Z2, (CX)
+	VMOVUPD          Z1, 64(CX)
+	ADDQ             $0x00000080, CX
+	SUBQ             $0x01, DX
+	CMPQ             DX, $0x01
+	JGE              loop3
+
+done4:
+	VMOVUPD Z31, (AX)
+	VMOVUPD Z30, 64(AX)
+	VMOVUPD Z29, 128(AX)
+	VMOVUPD Z28, 192(AX)
+	MOVQ    dst+8(FP), AX
+	MOVQ    blocks+16(FP), CX
+	CMPQ    CX, $0x02
+	JLT     done6
+
+loop5:
+	VMOVUPD          (AX), Z0
+	VMOVUPD          128(AX), Z1
+	VMOVUPD          64(AX), Z2
+	VMOVUPD          192(AX), Z3
+	VSQRTPD          Z0, Z0
+	VSQRTPD          Z1, Z1
+	VPSRLQ           $0x0c, Z2, Z4
+	VPSRLQ           $0x0c, Z3, Z5
+	VPORQ.BCST       pool<>+224(SB), Z4, Z4
+	VPORQ.BCST       pool<>+224(SB), Z5, Z5
+	VSUBPD.BCST      pool<>+3680(SB), Z4, Z4
+	VSUBPD.BCST      pool<>+3680(SB), Z5, Z5
+	VMULPD           Z4, Z4, Z6
+	VMULPD           Z5, Z5, Z7
+	VBROADCASTSD     pool<>+3712(SB), Z8
+	VFMADD213PD.BCST pool<>+3744(SB), Z6, Z8
+	VBROADCASTSD     pool<>+3712(SB), Z9
+	VFMADD213PD.BCST pool<>+3744(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3776(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3776(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3808(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3808(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3840(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3840(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3872(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3872(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3904(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3904(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+3936(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+3936(SB), Z7, Z9
+	VMULPD           Z8, Z4, Z4
+	VMULPD           Z9, Z5, Z5
+	VBROADCASTSD     pool<>+3968(SB), Z8
+	VFMADD213PD.BCST pool<>+4000(SB), Z6, Z8
+	VBROADCASTSD     pool<>+3968(SB), Z9
+	VFMADD213PD.BCST pool<>+4000(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4032(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4032(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4064(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4064(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4096(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4096(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4128(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4128(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4160(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4160(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+4192(SB), Z6, Z8
+	VFMADD213PD.BCST pool<>+4192(SB), Z7, Z9
+	VFMADD213PD.BCST pool<>+224(SB), Z8, Z6
+	VFMADD213PD.BCST pool<>+224(SB), Z9, Z7
+	VPSLLQ           $0x34, Z2, Z2
+	VPSLLQ           $0x34, Z3, Z3
+	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z2, Z6
+	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z3, Z7
+	VMULPD           Z4, Z0, Z2
+	VMULPD           Z5, Z1, Z3
+	VMULPD           Z6, Z0, Z0
+	VMULPD           Z7, Z1, Z1
+	VMOVUPD          Z2, (AX)
+	VMOVUPD          Z3, 128(AX)
+	VMOVUPD          Z0, 64(AX)
+	VMOVUPD          Z1, 192(AX)
+	ADDQ             $0x00000100, AX
+	SUBQ             $0x02, CX
+	CMPQ             CX, $0x02
+	JGE              loop5
+
+done6:
+	CMPQ CX, $0x01
+	JLT  done8
+
+loop7:
+	VMOVUPD          (AX), Z0
+	VMOVUPD          64(AX), Z1
+	VSQRTPD          Z0, Z0
 	VPSRLQ           $0x0c, Z1, Z2
 	VPORQ.BCST       pool<>+224(SB), Z2, Z2
 	VSUBPD.BCST      pool<>+3680(SB), Z2, Z2
@@ -7230,18 +7128,14 @@ loop3:
 	VPTERNLOGQ.BCST  $0x78, pool<>+128(SB), Z1, Z3
 	VMULPD           Z2, Z0, Z1
 	VMULPD           Z3, Z0, Z0
-	VMOVUPD          Z1, (CX)
-	VMOVUPD          Z0, 64(CX)
-	ADDQ             $0x00000080, CX
-	SUBQ             $0x01, DX
-	CMPQ             DX, $0x01
-	JGE              loop3
+	VMOVUPD          Z1, (AX)
+	VMOVUPD          Z0, 64(AX)
+	ADDQ             $0x00000080, AX
+	SUBQ             $0x01, CX
+	CMPQ             CX, $0x01
+	JGE              loop7
 
-done4:
-	VMOVUPD Z31, (AX)
-	VMOVUPD Z30, 64(AX)
-	VMOVUPD Z29, 128(AX)
-	VMOVUPD Z28, 192(AX)
+done8:
 	VZEROUPPER
 	RET
 
@@ -7251,279 +7145,6 @@ avx2:
 	VMOVUPD 64(AX), Y14
 	VMOVUPD 128(AX), Y13
 	VMOVUPD 192(AX), Y12
-	MOVQ    dst+8(FP), CX
-	MOVQ    blocks+16(FP), DX
-	CMPQ    DX, $0x02
-	JLT     done6
-
-loop5:
-	VPADDQ       Y12, Y15, Y0
-	VPSLLQ       $0x17, Y0, Y1
-	VPSRLQ       $0x29, Y0, Y0
-	VPOR         Y0, Y1, Y0
-	VPADDQ       Y15, Y0, Y0
-	VPSLLQ       $0x11, Y14, Y1
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y2
-	VPXOR        Y2, Y14, Y14
-	VPXOR        Y2, Y1, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y1
-	VPSRLQ       $0x13, Y12, Y2
-	VPOR         Y2, Y1, Y12
-	VPADDQ       Y12, Y15, Y1
-	VPSLLQ       $0x17, Y1, Y2
-	VPSRLQ       $0x29, Y1, Y1
-	VPOR         Y1, Y2, Y1
-	VPADDQ       Y15, Y1, Y1
-	VPSLLQ       $0x11, Y14, Y2
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y3
-	VPXOR        Y3, Y14, Y14
-	VPXOR        Y3, Y2, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y2
-	VPSRLQ       $0x13, Y12, Y3
-	VPOR         Y3, Y2, Y12
-	VPADDQ       Y12, Y15, Y2
-	VPSLLQ       $0x17, Y2, Y3
-	VPSRLQ       $0x29, Y2, Y2
-	VPOR         Y2, Y3, Y2
-	VPADDQ       Y15, Y2, Y2
-	VPSLLQ       $0x11, Y14, Y3
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y4
-	VPXOR        Y4, Y14, Y14
-	VPXOR        Y4, Y3, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y3
-	VPSRLQ       $0x13, Y12, Y4
-	VPOR         Y4, Y3, Y12
-	VPADDQ       Y12, Y15, Y3
-	VPSLLQ       $0x17, Y3, Y4
-	VPSRLQ       $0x29, Y3, Y3
-	VPOR         Y3, Y4, Y3
-	VPADDQ       Y15, Y3, Y3
-	VPSLLQ       $0x11, Y14, Y4
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y5
-	VPXOR        Y5, Y14, Y14
-	VPXOR        Y5, Y4, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y4
-	VPSRLQ       $0x13, Y12, Y5
-	VPOR         Y5, Y4, Y12
-	VPSRLQ       $0x0c, Y0, Y0
-	VPSRLQ       $0x0c, Y2, Y2
-	VPOR         pool<>+224(SB), Y0, Y0
-	VPOR         pool<>+224(SB), Y2, Y2
-	VSUBPD       pool<>+3360(SB), Y0, Y0
-	VSUBPD       pool<>+3360(SB), Y2, Y2
-	VPADDQ       pool<>+896(SB), Y0, Y0
-	VPADDQ       pool<>+896(SB), Y2, Y2
-	VPSRLQ       $0x34, Y0, Y4
-	VPSRLQ       $0x34, Y2, Y5
-	VPOR         pool<>+928(SB), Y4, Y4
-	VPOR         pool<>+928(SB), Y5, Y5
-	VSUBPD       pool<>+960(SB), Y4, Y4
-	VSUBPD       pool<>+960(SB), Y5, Y5
-	VPAND        pool<>+992(SB), Y0, Y0
-	VPAND        pool<>+992(SB), Y2, Y2
-	VPADDQ       pool<>+1024(SB), Y0, Y0
-	VPADDQ       pool<>+1024(SB), Y2, Y2
-	VSUBPD       pool<>+224(SB), Y0, Y6
-	VSUBPD       pool<>+224(SB), Y2, Y7
-	VADDPD       pool<>+224(SB), Y0, Y0
-	VADDPD       pool<>+224(SB), Y2, Y2
-	VDIVPD       Y0, Y6, Y0
-	VDIVPD       Y2, Y7, Y2
-	VMULPD       Y0, Y0, Y6
-	VMULPD       Y2, Y2, Y7
-	VBROADCASTSD pool<>+3392(SB), Y8
-	VFMADD213PD  pool<>+3424(SB), Y6, Y8
-	VBROADCASTSD pool<>+3392(SB), Y9
-	VFMADD213PD  pool<>+3424(SB), Y7, Y9
-	VFMADD213PD  pool<>+3456(SB), Y6, Y8
-	VFMADD213PD  pool<>+3456(SB), Y7, Y9
-	VFMADD213PD  pool<>+3488(SB), Y6, Y8
-	VFMADD213PD  pool<>+3488(SB), Y7, Y9
-	VFMADD213PD  pool<>+3520(SB), Y6, Y8
-	VFMADD213PD  pool<>+3520(SB), Y7, Y9
-	VFMADD213PD  pool<>+3552(SB), Y6, Y8
-	VFMADD213PD  pool<>+3552(SB), Y7, Y9
-	VFMADD213PD  pool<>+3584(SB), Y6, Y8
-	VFMADD213PD  pool<>+3584(SB), Y7, Y9
-	VFMADD213PD  pool<>+3616(SB), Y8, Y6
-	VFMADD213PD  pool<>+3616(SB), Y9, Y7
-	VMULPD       Y6, Y0, Y0
-	VMULPD       Y7, Y2, Y2
-	VFMADD132PD  pool<>+3648(SB), Y0, Y4
-	VFMADD132PD  pool<>+3648(SB), Y2, Y5
-	VSQRTPD      Y4, Y0
-	VSQRTPD      Y5, Y2
-	VPSRLQ       $0x0c, Y1, Y4
-	VPSRLQ       $0x0c, Y3, Y5
-	VPOR         pool<>+224(SB), Y4, Y4
-	VPOR         pool<>+224(SB), Y5, Y5
-	VSUBPD       pool<>+3680(SB), Y4, Y4
-	VSUBPD       pool<>+3680(SB), Y5, Y5
-	VMULPD       Y4, Y4, Y6
-	VMULPD       Y5, Y5, Y7
-	VBROADCASTSD pool<>+3712(SB), Y8
-	VFMADD213PD  pool<>+3744(SB), Y6, Y8
-	VBROADCASTSD pool<>+3712(SB), Y9
-	VFMADD213PD  pool<>+3744(SB), Y7, Y9
-	VFMADD213PD  pool<>+3776(SB), Y6, Y8
-	VFMADD213PD  pool<>+3776(SB), Y7, Y9
-	VFMADD213PD  pool<>+3808(SB), Y6, Y8
-	VFMADD213PD  pool<>+3808(SB), Y7, Y9
-	VFMADD213PD  pool<>+3840(SB), Y6, Y8
-	VFMADD213PD  pool<>+3840(SB), Y7, Y9
-	VFMADD213PD  pool<>+3872(SB), Y6, Y8
-	VFMADD213PD  pool<>+3872(SB), Y7, Y9
-	VFMADD213PD  pool<>+3904(SB), Y6, Y8
-	VFMADD213PD  pool<>+3904(SB), Y7, Y9
-	VFMADD213PD  pool<>+3936(SB), Y6, Y8
-	VFMADD213PD  pool<>+3936(SB), Y7, Y9
-	VMULPD       Y8, Y4, Y4
-	VMULPD       Y9, Y5, Y5
-	VBROADCASTSD pool<>+3968(SB), Y8
-	VFMADD213PD  pool<>+4000(SB), Y6, Y8
-	VBROADCASTSD pool<>+3968(SB), Y9
-	VFMADD213PD  pool<>+4000(SB), Y7, Y9
-	VFMADD213PD  pool<>+4032(SB), Y6, Y8
-	VFMADD213PD  pool<>+4032(SB), Y7, Y9
-	VFMADD213PD  pool<>+4064(SB), Y6, Y8
-	VFMADD213PD  pool<>+4064(SB), Y7, Y9
-	VFMADD213PD  pool<>+4096(SB), Y6, Y8
-	VFMADD213PD  pool<>+4096(SB), Y7, Y9
-	VFMADD213PD  pool<>+4128(SB), Y6, Y8
-	VFMADD213PD  pool<>+4128(SB), Y7, Y9
-	VFMADD213PD  pool<>+4160(SB), Y6, Y8
-	VFMADD213PD  pool<>+4160(SB), Y7, Y9
-	VFMADD213PD  pool<>+4192(SB), Y6, Y8
-	VFMADD213PD  pool<>+4192(SB), Y7, Y9
-	VFMADD213PD  pool<>+224(SB), Y8, Y6
-	VFMADD213PD  pool<>+224(SB), Y9, Y7
-	VPSLLQ       $0x34, Y1, Y1
-	VPSLLQ       $0x34, Y3, Y3
-	VPAND        pool<>+128(SB), Y1, Y1
-	VPAND        pool<>+128(SB), Y3, Y3
-	VPXOR        Y1, Y6, Y1
-	VPXOR        Y3, Y7, Y3
-	VMULPD       Y4, Y0, Y4
-	VMULPD       Y5, Y2, Y5
-	VMULPD       Y1, Y0, Y0
-	VMULPD       Y3, Y2, Y1
-	VMOVUPD      Y4, (CX)
-	VMOVUPD      Y5, 128(CX)
-	VMOVUPD      Y0, 64(CX)
-	VMOVUPD      Y1, 192(CX)
-	ADDQ         $0x00000100, CX
-	SUBQ         $0x02, DX
-	CMPQ         DX, $0x02
-	JGE          loop5
-
-done6:
-	CMPQ DX, $0x01
-	JLT  done8
-
-loop7:
-	VPADDQ       Y12, Y15, Y0
-	VPSLLQ       $0x17, Y0, Y1
-	VPSRLQ       $0x29, Y0, Y0
-	VPOR         Y0, Y1, Y0
-	VPADDQ       Y15, Y0, Y0
-	VPSLLQ       $0x11, Y14, Y1
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y2
-	VPXOR        Y2, Y14, Y14
-	VPXOR        Y2, Y1, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y1
-	VPSRLQ       $0x13, Y12, Y2
-	VPOR         Y2, Y1, Y12
-	VPADDQ       Y12, Y15, Y1
-	VPSLLQ       $0x17, Y1, Y2
-	VPSRLQ       $0x29, Y1, Y1
-	VPOR         Y1, Y2, Y1
-	VPADDQ       Y15, Y1, Y1
-	VPSLLQ       $0x11, Y14, Y2
-	VPXOR        Y14, Y12, Y12
-	VPXOR        Y15, Y13, Y3
-	VPXOR        Y3, Y14, Y14
-	VPXOR        Y3, Y2, Y13
-	VPXOR        Y12, Y15, Y15
-	VPSLLQ       $0x2d, Y12, Y2
-	VPSRLQ       $0x13, Y12, Y3
-	VPOR         Y3, Y2, Y12
-	VPSRLQ       $0x0c, Y0, Y0
-	VPOR         pool<>+224(SB), Y0, Y0
-	VSUBPD       pool<>+3360(SB), Y0, Y0
-	VPADDQ       pool<>+896(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y2
-	VPOR         pool<>+928(SB), Y2, Y2
-	VSUBPD       pool<>+960(SB), Y2, Y2
-	VPAND        pool<>+992(SB), Y0, Y0
-	VPADDQ       pool<>+1024(SB), Y0, Y0
-	VSUBPD       pool<>+224(SB), Y0, Y3
-	VADDPD       pool<>+224(SB), Y0, Y0
-	VDIVPD       Y0, Y3, Y0
-	VMULPD       Y0, Y0, Y3
-	VBROADCASTSD pool<>+3392(SB), Y4
-	VFMADD213PD  pool<>+3424(SB), Y3, Y4
-	VFMADD213PD  pool<>+3456(SB), Y3, Y4
-	VFMADD213PD  pool<>+3488(SB), Y3, Y4
-	VFMADD213PD  pool<>+3520(SB), Y3, Y4
-	VFMADD213PD  pool<>+3552(SB), Y3, Y4
-	VFMADD213PD  pool<>+3584(SB), Y3, Y4
-	VFMADD213PD  pool<>+3616(SB), Y4, Y3
-	VMULPD       Y3, Y0, Y0
-	VFMADD132PD  pool<>+3648(SB), Y0, Y2
-	VSQRTPD      Y2, Y0
-	VPSRLQ       $0x0c, Y1, Y2
-	VPOR         pool<>+224(SB), Y2, Y2
-	VSUBPD       pool<>+3680(SB), Y2, Y2
-	VMULPD       Y2, Y2, Y3
-	VBROADCASTSD pool<>+3712(SB), Y4
-	VFMADD213PD  pool<>+3744(SB), Y3, Y4
-	VFMADD213PD  pool<>+3776(SB), Y3, Y4
-	VFMADD213PD  pool<>+3808(SB), Y3, Y4
-	VFMADD213PD  pool<>+3840(SB), Y3, Y4
-	VFMADD213PD  pool<>+3872(SB), Y3, Y4
-	VFMADD213PD  pool<>+3904(SB), Y3, Y4
-	VFMADD213PD  pool<>+3936(SB), Y3, Y4
-	VMULPD       Y4, Y2, Y2
-	VBROADCASTSD pool<>+3968(SB), Y4
-	VFMADD213PD  pool<>+4000(SB), Y3, Y4
-	VFMADD213PD  pool<>+4032(SB), Y3, Y4
-	VFMADD213PD  pool<>+4064(SB), Y3, Y4
-	VFMADD213PD  pool<>+4096(SB), Y3, Y4
-	VFMADD213PD  pool<>+4128(SB), Y3, Y4
-	VFMADD213PD  pool<>+4160(SB), Y3, Y4
-	VFMADD213PD  pool<>+4192(SB), Y3, Y4
-	VFMADD213PD  pool<>+224(SB), Y4, Y3
-	VPSLLQ       $0x34, Y1, Y1
-	VPAND        pool<>+128(SB), Y1, Y1
-	VPXOR        Y1, Y3, Y1
-	VMULPD       Y2, Y0, Y2
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y2, (CX)
-	VMOVUPD      Y0, 64(CX)
-	ADDQ         $0x00000080, CX
-	SUBQ         $0x01, DX
-	CMPQ         DX, $0x01
-	JGE          loop7
-
-done8:
-	VMOVUPD Y15, (AX)
-	VMOVUPD Y14, 64(AX)
-	VMOVUPD Y13, 128(AX)
-	VMOVUPD Y12, 192(AX)
-	VMOVUPD 32(AX), Y15
-	VMOVUPD 96(AX), Y14
-	VMOVUPD 160(AX), Y13
-	VMOVUPD 224(AX), Y12
 	MOVQ    dst+8(FP), CX
 	MOVQ    blocks+16(FP), DX
 	CMPQ    DX, $0x02
@@ -7632,66 +7253,10 @@ loop9:
 	VMULPD       Y7, Y2, Y2
 	VFMADD132PD  pool<>+3648(SB), Y0, Y4
 	VFMADD132PD  pool<>+3648(SB), Y2, Y5
-	VSQRTPD      Y4, Y0
-	VSQRTPD      Y5, Y2
-	VPSRLQ       $0x0c, Y1, Y4
-	VPSRLQ       $0x0c, Y3, Y5
-	VPOR         pool<>+224(SB), Y4, Y4
-	VPOR         pool<>+224(SB), Y5, Y5
-	VSUBPD       pool<>+3680(SB), Y4, Y4
-	VSUBPD       pool<>+3680(SB), Y5, Y5
-	VMULPD       Y4, Y4, Y6
-	VMULPD       Y5, Y5, Y7
-	VBROADCASTSD pool<>+3712(SB), Y8
-	VFMADD213PD  pool<>+3744(SB), Y6, Y8
-	VBROADCASTSD pool<>+3712(SB), Y9
-	VFMADD213PD  pool<>+3744(SB), Y7, Y9
-	VFMADD213PD  pool<>+3776(SB), Y6, Y8
-	VFMADD213PD  pool<>+3776(SB), Y7, Y9
-	VFMADD213PD  pool<>+3808(SB), Y6, Y8
-	VFMADD213PD  pool<>+3808(SB), Y7, Y9
-	VFMADD213PD  pool<>+3840(SB), Y6, Y8
-	VFMADD213PD  pool<>+3840(SB), Y7, Y9
-	VFMADD213PD  pool<>+3872(SB), Y6, Y8
-	VFMADD213PD  pool<>+3872(SB), Y7, Y9
-	VFMADD213PD  pool<>+3904(SB), Y6, Y8
-	VFMADD213PD  pool<>+3904(SB), Y7, Y9
-	VFMADD213PD  pool<>+3936(SB), Y6, Y8
-	VFMADD213PD  pool<>+3936(SB), Y7, Y9
-	VMULPD       Y8, Y4, Y4
-	VMULPD       Y9, Y5, Y5
-	VBROADCASTSD pool<>+3968(SB), Y8
-	VFMADD213PD  pool<>+4000(SB), Y6, Y8
-	VBROADCASTSD pool<>+3968(SB), Y9
-	VFMADD213PD  pool<>+4000(SB), Y7, Y9
-	VFMADD213PD  pool<>+4032(SB), Y6, Y8
-	VFMADD213PD  pool<>+4032(SB), Y7, Y9
-	VFMADD213PD  pool<>+4064(SB), Y6, Y8
-	VFMADD213PD  pool<>+4064(SB), Y7, Y9
-	VFMADD213PD  pool<>+4096(SB), Y6, Y8
-	VFMADD213PD  pool<>+4096(SB), Y7, Y9
-	VFMADD213PD  pool<>+4128(SB), Y6, Y8
-	VFMADD213PD  pool<>+4128(SB), Y7, Y9
-	VFMADD213PD  pool<>+4160(SB), Y6, Y8
-	VFMADD213PD  pool<>+4160(SB), Y7, Y9
-	VFMADD213PD  pool<>+4192(SB), Y6, Y8
-	VFMADD213PD  pool<>+4192(SB), Y7, Y9
-	VFMADD213PD  pool<>+224(SB), Y8, Y6
-	VFMADD213PD  pool<>+224(SB), Y9, Y7
-	VPSLLQ       $0x34, Y1, Y1
-	VPSLLQ       $0x34, Y3, Y3
-	VPAND        pool<>+128(SB), Y1, Y1
-	VPAND        pool<>+128(SB), Y3, Y3
-	VPXOR        Y1, Y6, Y1
-	VPXOR        Y3, Y7, Y3
-	VMULPD       Y4, Y0, Y4
-	VMULPD       Y5, Y2, Y5
-	VMULPD       Y1, Y0, Y0
-	VMULPD       Y3, Y2, Y1
-	VMOVUPD      Y4, 32(CX)
-	VMOVUPD      Y5, 160(CX)
-	VMOVUPD      Y0, 96(CX)
-	VMOVUPD      Y1, 224(CX)
+	VMOVUPD      Y4, (CX)
+	VMOVUPD      Y5, 128(CX)
+	VMOVUPD      Y1, 64(CX)
+	VMOVUPD      Y3, 192(CX)
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x02, DX
 	CMPQ         DX, $0x02
@@ -7753,7 +7318,322 @@ loop11:
 	VFMADD213PD  pool<>+3616(SB), Y4, Y3
 	VMULPD       Y3, Y0, Y0
 	VFMADD132PD  pool<>+3648(SB), Y0, Y2
-	VSQRTPD      Y2, Y0
+	VMOVUPD      Y2, (CX)
+	VMOVUPD      Y1, 64(CX)
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x01, DX
+	CMPQ         DX, $0x01
+	JGE          loop11
+
+done12:
+	VMOVUPD Y15, (AX)
+	VMOVUPD Y14, 64(AX)
+	VMOVUPD Y13, 128(AX)
+	VMOVUPD Y12, 192(AX)
+	VMOVUPD 32(AX), Y15
+	VMOVUPD 96(AX), Y14
+	VMOVUPD 160(AX), Y13
+	VMOVUPD 224(AX), Y12
+	MOVQ    dst+8(FP), CX
+	MOVQ    blocks+16(FP), DX
+	CMPQ    DX, $0x02
+	JLT     done14
+
+loop13:
+	VPADDQ       Y12, Y15, Y0
+	VPSLLQ       $0x17, Y0, Y1
+	VPSRLQ       $0x29, Y0, Y0
+	VPOR         Y0, Y1, Y0
+	VPADDQ       Y15, Y0, Y0
+	VPSLLQ       $0x11, Y14, Y1
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y2
+	VPXOR        Y2, Y14, Y14
+	VPXOR        Y2, Y1, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y1
+	VPSRLQ       $0x13, Y12, Y2
+	VPOR         Y2, Y1, Y12
+	VPADDQ       Y12, Y15, Y1
+	VPSLLQ       $0x17, Y1, Y2
+	VPSRLQ       $0x29, Y1, Y1
+	VPOR         Y1, Y2, Y1
+	VPADDQ       Y15, Y1, Y1
+	VPSLLQ       $0x11, Y14, Y2
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y3
+	VPXOR        Y3, Y14, Y14
+	VPXOR        Y3, Y2, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y2
+	VPSRLQ       $0x13, Y12, Y3
+	VPOR         Y3, Y2, Y12
+	VPADDQ       Y12, Y15, Y2
+	VPSLLQ       $0x17, Y2, Y3
+	VPSRLQ       $0x29, Y2, Y2
+	VPOR         Y2, Y3, Y2
+	VPADDQ       Y15, Y2, Y2
+	VPSLLQ       $0x11, Y14, Y3
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y4
+	VPXOR        Y4, Y14, Y14
+	VPXOR        Y4, Y3, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y3
+	VPSRLQ       $0x13, Y12, Y4
+	VPOR         Y4, Y3, Y12
+	VPADDQ       Y12, Y15, Y3
+	VPSLLQ       $0x17, Y3, Y4
+	VPSRLQ       $0x29, Y3, Y3
+	VPOR         Y3, Y4, Y3
+	VPADDQ       Y15, Y3, Y3
+	VPSLLQ       $0x11, Y14, Y4
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y5
+	VPXOR        Y5, Y14, Y14
+	VPXOR        Y5, Y4, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y4
+	VPSRLQ       $0x13, Y12, Y5
+	VPOR         Y5, Y4, Y12
+	VPSRLQ       $0x0c, Y0, Y0
+	VPSRLQ       $0x0c, Y2, Y2
+	VPOR         pool<>+224(SB), Y0, Y0
+	VPOR         pool<>+224(SB), Y2, Y2
+	VSUBPD       pool<>+3360(SB), Y0, Y0
+	VSUBPD       pool<>+3360(SB), Y2, Y2
+	VPADDQ       pool<>+896(SB), Y0, Y0
+	VPADDQ       pool<>+896(SB), Y2, Y2
+	VPSRLQ       $0x34, Y0, Y4
+	VPSRLQ       $0x34, Y2, Y5
+	VPOR         pool<>+928(SB), Y4, Y4
+	VPOR         pool<>+928(SB), Y5, Y5
+	VSUBPD       pool<>+960(SB), Y4, Y4
+	VSUBPD       pool<>+960(SB), Y5, Y5
+	VPAND        pool<>+992(SB), Y0, Y0
+	VPAND        pool<>+992(SB), Y2, Y2
+	VPADDQ       pool<>+1024(SB), Y0, Y0
+	VPADDQ       pool<>+1024(SB), Y2, Y2
+	VSUBPD       pool<>+224(SB), Y0, Y6
+	VSUBPD       pool<>+224(SB), Y2, Y7
+	VADDPD       pool<>+224(SB), Y0, Y0
+	VADDPD       pool<>+224(SB), Y2, Y2
+	VDIVPD       Y0, Y6, Y0
+	VDIVPD       Y2, Y7, Y2
+	VMULPD       Y0, Y0, Y6
+	VMULPD       Y2, Y2, Y7
+	VBROADCASTSD pool<>+3392(SB), Y8
+	VFMADD213PD  pool<>+3424(SB), Y6, Y8
+	VBROADCASTSD pool<>+3392(SB), Y9
+	VFMADD213PD  pool<>+3424(SB), Y7, Y9
+	VFMADD213PD  pool<>+3456(SB), Y6, Y8
+	VFMADD213PD  pool<>+3456(SB), Y7, Y9
+	VFMADD213PD  pool<>+3488(SB), Y6, Y8
+	VFMADD213PD  pool<>+3488(SB), Y7, Y9
+	VFMADD213PD  pool<>+3520(SB), Y6, Y8
+	VFMADD213PD  pool<>+3520(SB), Y7, Y9
+	VFMADD213PD  pool<>+3552(SB), Y6, Y8
+	VFMADD213PD  pool<>+3552(SB), Y7, Y9
+	VFMADD213PD  pool<>+3584(SB), Y6, Y8
+	VFMADD213PD  pool<>+3584(SB), Y7, Y9
+	VFMADD213PD  pool<>+3616(SB), Y8, Y6
+	VFMADD213PD  pool<>+3616(SB), Y9, Y7
+	VMULPD       Y6, Y0, Y0
+	VMULPD       Y7, Y2, Y2
+	VFMADD132PD  pool<>+3648(SB), Y0, Y4
+	VFMADD132PD  pool<>+3648(SB), Y2, Y5
+	VMOVUPD      Y4, 32(CX)
+	VMOVUPD      Y5, 160(CX)
+	VMOVUPD      Y1, 96(CX)
+	VMOVUPD      Y3, 224(CX)
+	ADDQ         $0x00000100, CX
+	SUBQ         $0x02, DX
+	CMPQ         DX, $0x02
+	JGE          loop13
+
+done14:
+	CMPQ DX, $0x01
+	JLT  done16
+
+loop15:
+	VPADDQ       Y12, Y15, Y0
+	VPSLLQ       $0x17, Y0, Y1
+	VPSRLQ       $0x29, Y0, Y0
+	VPOR         Y0, Y1, Y0
+	VPADDQ       Y15, Y0, Y0
+	VPSLLQ       $0x11, Y14, Y1
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y2
+	VPXOR        Y2, Y14, Y14
+	VPXOR        Y2, Y1, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y1
+	VPSRLQ       $0x13, Y12, Y2
+	VPOR         Y2, Y1, Y12
+	VPADDQ       Y12, Y15, Y1
+	VPSLLQ       $0x17, Y1, Y2
+	VPSRLQ       $0x29, Y1, Y1
+	VPOR         Y1, Y2, Y1
+	VPADDQ       Y15, Y1, Y1
+	VPSLLQ       $0x11, Y14, Y2
+	VPXOR        Y14, Y12, Y12
+	VPXOR        Y15, Y13, Y3
+	VPXOR        Y3, Y14, Y14
+	VPXOR        Y3, Y2, Y13
+	VPXOR        Y12, Y15, Y15
+	VPSLLQ       $0x2d, Y12, Y2
+	VPSRLQ       $0x13, Y12, Y3
+	VPOR         Y3, Y2, Y12
+	VPSRLQ       $0x0c, Y0, Y0
+	VPOR         pool<>+224(SB), Y0, Y0
+	VSUBPD       pool<>+3360(SB), Y0, Y0
+	VPADDQ       pool<>+896(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y2
+	VPOR         pool<>+928(SB), Y2, Y2
+	VSUBPD       pool<>+960(SB), Y2, Y2
+	VPAND        pool<>+992(SB), Y0, Y0
+	VPADDQ       pool<>+1024(SB), Y0, Y0
+	VSUBPD       pool<>+224(SB), Y0, Y3
+	VADDPD       pool<>+224(SB), Y0, Y0
+	VDIVPD       Y0, Y3, Y0
+	VMULPD       Y0, Y0, Y3
+	VBROADCASTSD pool<>+3392(SB), Y4
+	VFMADD213PD  pool<>+3424(SB), Y3, Y4
+	VFMADD213PD  pool<>+3456(SB), Y3, Y4
+	VFMADD213PD  pool<>+3488(SB), Y3, Y4
+	VFMADD213PD  pool<>+3520(SB), Y3, Y4
+	VFMADD213PD  pool<>+3552(SB), Y3, Y4
+	VFMADD213PD  pool<>+3584(SB), Y3, Y4
+	VFMADD213PD  pool<>+3616(SB), Y4, Y3
+	VMULPD       Y3, Y0, Y0
+	VFMADD132PD  pool<>+3648(SB), Y0, Y2
+	VMOVUPD      Y2, 32(CX)
+	VMOVUPD      Y1, 96(CX)
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x01, DX
+	CMPQ         DX, $0x01
+	JGE          loop15
+
+done16:
+	VMOVUPD Y15, 32(AX)
+	VMOVUPD Y14, 96(AX)
+	VMOVUPD Y13, 160(AX)
+	VMOVUPD Y12, 224(AX)
+	MOVQ    dst+8(FP), AX
+	MOVQ    blocks+16(FP), CX
+	CMPQ    CX, $0x03
+	JLT     done18
+
+loop17:
+	VMOVUPD      (AX), Y0
+	VMOVUPD      128(AX), Y1
+	VMOVUPD      256(AX), Y2
+	VMOVUPD      64(AX), Y3
+	VMOVUPD      192(AX), Y4
+	VMOVUPD      320(AX), Y5
+	VSQRTPD      Y0, Y0
+	VSQRTPD      Y1, Y1
+	VSQRTPD      Y2, Y2
+	VPSRLQ       $0x0c, Y3, Y6
+	VPSRLQ       $0x0c, Y4, Y7
+	VPSRLQ       $0x0c, Y5, Y8
+	VPOR         pool<>+224(SB), Y6, Y6
+	VPOR         pool<>+224(SB), Y7, Y7
+	VPOR         pool<>+224(SB), Y8, Y8
+	VSUBPD       pool<>+3680(SB), Y6, Y6
+	VSUBPD       pool<>+3680(SB), Y7, Y7
+	VSUBPD       pool<>+3680(SB), Y8, Y8
+	VMULPD       Y6, Y6, Y9
+	VMULPD       Y7, Y7, Y10
+	VMULPD       Y8, Y8, Y11
+	VBROADCASTSD pool<>+3712(SB), Y12
+	VFMADD213PD  pool<>+3744(SB), Y9, Y12
+	VBROADCASTSD pool<>+3712(SB), Y13
+	VFMADD213PD  pool<>+3744(SB), Y10, Y13
+	VBROADCASTSD pool<>+3712(SB), Y14
+	VFMADD213PD  pool<>+3744(SB), Y11, Y14
+	VFMADD213PD  pool<>+3776(SB), Y9, Y12
+	VFMADD213PD  pool<>+3776(SB), Y10, Y13
+	VFMADD213PD  pool<>+3776(SB), Y11, Y14
+	VFMADD213PD  pool<>+3808(SB), Y9, Y12
+	VFMADD213PD  pool<>+3808(SB), Y10, Y13
+	VFMADD213PD  pool<>+3808(SB), Y11, Y14
+	VFMADD213PD  pool<>+3840(SB), Y9, Y12
+	VFMADD213PD  pool<>+3840(SB), Y10, Y13
+	VFMADD213PD  pool<>+3840(SB), Y11, Y14
+	VFMADD213PD  pool<>+3872(SB), Y9, Y12
+	VFMADD213PD  pool<>+3872(SB), Y10, Y13
+	VFMADD213PD  pool<>+3872(SB), Y11, Y14
+	VFMADD213PD  pool<>+3904(SB), Y9, Y12
+	VFMADD213PD  pool<>+3904(SB), Y10, Y13
+	VFMADD213PD  pool<>+3904(SB), Y11, Y14
+	VFMADD213PD  pool<>+3936(SB), Y9, Y12
+	VFMADD213PD  pool<>+3936(SB), Y10, Y13
+	VFMADD213PD  pool<>+3936(SB), Y11, Y14
+	VMULPD       Y12, Y6, Y6
+	VMULPD       Y13, Y7, Y7
+	VMULPD       Y14, Y8, Y8
+	VBROADCASTSD pool<>+3968(SB), Y12
+	VFMADD213PD  pool<>+4000(SB), Y9, Y12
+	VBROADCASTSD pool<>+3968(SB), Y13
+	VFMADD213PD  pool<>+4000(SB), Y10, Y13
+	VBROADCASTSD pool<>+3968(SB), Y14
+	VFMADD213PD  pool<>+4000(SB), Y11, Y14
+	VFMADD213PD  pool<>+4032(SB), Y9, Y12
+	VFMADD213PD  pool<>+4032(SB), Y10, Y13
+	VFMADD213PD  pool<>+4032(SB), Y11, Y14
+	VFMADD213PD  pool<>+4064(SB), Y9, Y12
+	VFMADD213PD  pool<>+4064(SB), Y10, Y13
+	VFMADD213PD  pool<>+4064(SB), Y11, Y14
+	VFMADD213PD  pool<>+4096(SB), Y9, Y12
+	VFMADD213PD  pool<>+4096(SB), Y10, Y13
+	VFMADD213PD  pool<>+4096(SB), Y11, Y14
+	VFMADD213PD  pool<>+4128(SB), Y9, Y12
+	VFMADD213PD  pool<>+4128(SB), Y10, Y13
+	VFMADD213PD  pool<>+4128(SB), Y11, Y14
+	VFMADD213PD  pool<>+4160(SB), Y9, Y12
+	VFMADD213PD  pool<>+4160(SB), Y10, Y13
+	VFMADD213PD  pool<>+4160(SB), Y11, Y14
+	VFMADD213PD  pool<>+4192(SB), Y9, Y12
+	VFMADD213PD  pool<>+4192(SB), Y10, Y13
+	VFMADD213PD  pool<>+4192(SB), Y11, Y14
+	VFMADD213PD  pool<>+224(SB), Y12, Y9
+	VFMADD213PD  pool<>+224(SB), Y13, Y10
+	VFMADD213PD  pool<>+224(SB), Y14, Y11
+	VPSLLQ       $0x34, Y3, Y3
+	VPSLLQ       $0x34, Y4, Y4
+	VPSLLQ       $0x34, Y5, Y5
+	VPAND        pool<>+128(SB), Y3, Y3
+	VPAND        pool<>+128(SB), Y4, Y4
+	VPAND        pool<>+128(SB), Y5, Y5
+	VPXOR        Y3, Y9, Y3
+	VPXOR        Y4, Y10, Y4
+	VPXOR        Y5, Y11, Y5
+	VMULPD       Y6, Y0, Y6
+	VMULPD       Y7, Y1, Y7
+	VMULPD       Y8, Y2, Y8
+	VMULPD       Y3, Y0, Y0
+	VMULPD       Y4, Y1, Y1
+	VMULPD       Y5, Y2, Y2
+	VMOVUPD      Y6, (AX)
+	VMOVUPD      Y7, 128(AX)
+	VMOVUPD      Y8, 256(AX)
+	VMOVUPD      Y0, 64(AX)
+	VMOVUPD      Y1, 192(AX)
+	VMOVUPD      Y2, 320(AX)
+	ADDQ         $0x00000180, AX
+	SUBQ         $0x03, CX
+	CMPQ         CX, $0x03
+	JGE          loop17
+
+done18:
+	CMPQ CX, $0x01
+	JLT  done20
+
+loop19:
+	VMOVUPD      (AX), Y0
+	VMOVUPD      64(AX), Y1
+	VSQRTPD      Y0, Y0
 	VPSRLQ       $0x0c, Y1, Y2
 	VPOR         pool<>+224(SB), Y2, Y2
 	VSUBPD       pool<>+3680(SB), Y2, Y2
@@ -7781,18 +7661,164 @@ loop11:
 	VPXOR        Y1, Y3, Y1
 	VMULPD       Y2, Y0, Y2
 	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y2, 32(CX)
-	VMOVUPD      Y0, 96(CX)
-	ADDQ         $0x00000080, CX
-	SUBQ         $0x01, DX
-	CMPQ         DX, $0x01
-	JGE          loop11
+	VMOVUPD      Y2, (AX)
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x01, CX
+	CMPQ         CX, $0x01
+	JGE          loop19
 
-done12:
-	VMOVUPD Y15, 32(AX)
-	VMOVUPD Y14, 96(AX)
-	VMOVUPD Y13, 160(AX)
-	VMOVUPD Y12, 224(AX)
+done20:
+	MOVQ dst+8(FP), AX
+	MOVQ blocks+16(FP), CX
+	CMPQ CX, $0x03
+	JLT  done22
+
+loop21:
+	VMOVUPD      32(AX), Y0
+	VMOVUPD      160(AX), Y1
+	VMOVUPD      288(AX), Y2
+	VMOVUPD      96(AX), Y3
+	VMOVUPD      224(AX), Y4
+	VMOVUPD      352(AX), Y5
+	VSQRTPD      Y0, Y0
+	VSQRTPD      Y1, Y1
+	VSQRTPD      Y2, Y2
+	VPSRLQ       $0x0c, Y3, Y6
+	VPSRLQ       $0x0c, Y4, Y7
+	VPSRLQ       $0x0c, Y5, Y8
+	VPOR         pool<>+224(SB), Y6, Y6
+	VPOR         pool<>+224(SB), Y7, Y7
+	VPOR         pool<>+224(SB), Y8, Y8
+	VSUBPD       pool<>+3680(SB), Y6, Y6
+	VSUBPD       pool<>+3680(SB), Y7, Y7
+	VSUBPD       pool<>+3680(SB), Y8, Y8
+	VMULPD       Y6, Y6, Y9
+	VMULPD       Y7, Y7, Y10
+	VMULPD       Y8, Y8, Y11
+	VBROADCASTSD pool<>+3712(SB), Y12
+	VFMADD213PD  pool<>+3744(SB), Y9, Y12
+	VBROADCASTSD pool<>+3712(SB), Y13
+	VFMADD213PD  pool<>+3744(SB), Y10, Y13
+	VBROADCASTSD pool<>+3712(SB), Y14
+	VFMADD213PD  pool<>+3744(SB), Y11, Y14
+	VFMADD213PD  pool<>+3776(SB), Y9, Y12
+	VFMADD213PD  pool<>+3776(SB), Y10, Y13
+	VFMADD213PD  pool<>+3776(SB), Y11, Y14
+	VFMADD213PD  pool<>+3808(SB), Y9, Y12
+	VFMADD213PD  pool<>+3808(SB), Y10, Y13
+	VFMADD213PD  pool<>+3808(SB), Y11, Y14
+	VFMADD213PD  pool<>+3840(SB), Y9, Y12
+	VFMADD213PD  pool<>+3840(SB), Y10, Y13
+	VFMADD213PD  pool<>+3840(SB), Y11, Y14
+	VFMADD213PD  pool<>+3872(SB), Y9, Y12
+	VFMADD213PD  pool<>+3872(SB), Y10, Y13
+	VFMADD213PD  pool<>+3872(SB), Y11, Y14
+	VFMADD213PD  pool<>+3904(SB), Y9, Y12
+	VFMADD213PD  pool<>+3904(SB), Y10, Y13
+	VFMADD213PD  pool<>+3904(SB), Y11, Y14
+	VFMADD213PD  pool<>+3936(SB), Y9, Y12
+	VFMADD213PD  pool<>+3936(SB), Y10, Y13
+	VFMADD213PD  pool<>+3936(SB), Y11, Y14
+	VMULPD       Y12, Y6, Y6
+	VMULPD       Y13, Y7, Y7
+	VMULPD       Y14, Y8, Y8
+	VBROADCASTSD pool<>+3968(SB), Y12
+	VFMADD213PD  pool<>+4000(SB), Y9, Y12
+	VBROADCASTSD pool<>+3968(SB), Y13
+	VFMADD213PD  pool<>+4000(SB), Y10, Y13
+	VBROADCASTSD pool<>+3968(SB), Y14
+	VFMADD213PD  pool<>+4000(SB), Y11, Y14
+	VFMADD213PD  pool<>+4032(SB), Y9, Y12
+	VFMADD213PD  pool<>+4032(SB), Y10, Y13
+	VFMADD213PD  pool<>+4032(SB), Y11, Y14
+	VFMADD213PD  pool<>+4064(SB), Y9, Y12
+	VFMADD213PD  pool<>+4064(SB), Y10, Y13
+	VFMADD213PD  pool<>+4064(SB), Y11, Y14
+	VFMADD213PD  pool<>+4096(SB), Y9, Y12
+	VFMADD213PD  pool<>+4096(SB), Y10, Y13
+	VFMADD213PD  pool<>+4096(SB), Y11, Y14
+	VFMADD213PD  pool<>+4128(SB), Y9, Y12
+	VFMADD213PD  pool<>+4128(SB), Y10, Y13
+	VFMADD213PD  pool<>+4128(SB), Y11, Y14
+	VFMADD213PD  pool<>+4160(SB), Y9, Y12
+	VFMADD213PD  pool<>+4160(SB), Y10, Y13
+	VFMADD213PD  pool<>+4160(SB), Y11, Y14
+	VFMADD213PD  pool<>+4192(SB), Y9, Y12
+	VFMADD213PD  pool<>+4192(SB), Y10, Y13
+	VFMADD213PD  pool<>+4192(SB), Y11, Y14
+	VFMADD213PD  pool<>+224(SB), Y12, Y9
+	VFMADD213PD  pool<>+224(SB), Y13, Y10
+	VFMADD213PD  pool<>+224(SB), Y14, Y11
+	VPSLLQ       $0x34, Y3, Y3
+	VPSLLQ       $0x34, Y4, Y4
+	VPSLLQ       $0x34, Y5, Y5
+	VPAND        pool<>+128(SB), Y3, Y3
+	VPAND        pool<>+128(SB), Y4, Y4
+	VPAND        pool<>+128(SB), Y5, Y5
+	VPXOR        Y3, Y9, Y3
+	VPXOR        Y4, Y10, Y4
+	VPXOR        Y5, Y11, Y5
+	VMULPD       Y6, Y0, Y6
+	VMULPD       Y7, Y1, Y7
+	VMULPD       Y8, Y2, Y8
+	VMULPD       Y3, Y0, Y0
+	VMULPD       Y4, Y1, Y1
+	VMULPD       Y5, Y2, Y2
+	VMOVUPD      Y6, 32(AX)
+	VMOVUPD      Y7, 160(AX)
+	VMOVUPD      Y8, 288(AX)
+	VMOVUPD      Y0, 96(AX)
+	VMOVUPD      Y1, 224(AX)
+	VMOVUPD      Y2, 352(AX)
+	ADDQ         $0x00000180, AX
+	SUBQ         $0x03, CX
+	CMPQ         CX, $0x03
+	JGE          loop21
+
+done22:
+	CMPQ CX, $0x01
+	JLT  done24
+
+loop23:
+	VMOVUPD      32(AX), Y0
+	VMOVUPD      96(AX), Y1
+	VSQRTPD      Y0, Y0
+	VPSRLQ       $0x0c, Y1, Y2
+	VPOR         pool<>+224(SB), Y2, Y2
+	VSUBPD       pool<>+3680(SB), Y2, Y2
+	VMULPD       Y2, Y2, Y3
+	VBROADCASTSD pool<>+3712(SB), Y4
+	VFMADD213PD  pool<>+3744(SB), Y3, Y4
+	VFMADD213PD  pool<>+3776(SB), Y3, Y4
+	VFMADD213PD  pool<>+3808(SB), Y3, Y4
+	VFMADD213PD  pool<>+3840(SB), Y3, Y4
+	VFMADD213PD  pool<>+3872(SB), Y3, Y4
+	VFMADD213PD  pool<>+3904(SB), Y3, Y4
+	VFMADD213PD  pool<>+3936(SB), Y3, Y4
+	VMULPD       Y4, Y2, Y2
+	VBROADCASTSD pool<>+3968(SB), Y4
+	VFMADD213PD  pool<>+4000(SB), Y3, Y4
+	VFMADD213PD  pool<>+4032(SB), Y3, Y4
+	VFMADD213PD  pool<>+4064(SB), Y3, Y4
+	VFMADD213PD  pool<>+4096(SB), Y3, Y4
+	VFMADD213PD  pool<>+4128(SB), Y3, Y4
+	VFMADD213PD  pool<>+4160(SB), Y3, Y4
+	VFMADD213PD  pool<>+4192(SB), Y3, Y4
+	VFMADD213PD  pool<>+224(SB), Y4, Y3
+	VPSLLQ       $0x34, Y1, Y1
+	VPAND        pool<>+128(SB), Y1, Y1
+	VPXOR        Y1, Y3, Y1
+	VMULPD       Y2, Y0, Y2
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      Y2, 32(AX)
+	VMOVUPD      Y0, 96(AX)
+	ADDQ         $0x00000080, AX
+	SUBQ         $0x01, CX
+	CMPQ         CX, $0x01
+	JGE          loop23
+
+done24:
 	VZEROUPPER
 	RET
 
