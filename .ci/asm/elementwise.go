@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/mmcloughlin/avo/reg"
@@ -10,7 +11,7 @@ import (
 type kernel struct {
 	name            string
 	slices, scalars string // parameter names; body receives them in this order
-	chains          [2]int // vectors in flight with AVX-512 and with AVX2; four by default
+	chainsAVX2      int    // vectors in flight with AVX2, if there are too few registers for four
 	scalar          bool   // also print it as Go
 	flagged         bool   // it returns whether it flagged a lane
 	body            func(in []vec) vec
@@ -24,9 +25,9 @@ func binary(name string, f func(a, b vec) vec) kernel {
 	return kernel{name: name, slices: "a b", body: func(in []vec) vec { return f(in[0], in[1]) }}
 }
 
-func transcendental(name string, f func(vec) vec, chains512, chains2 int) kernel {
+func transcendental(name string, f func(vec) vec, chainsAVX2 int) kernel {
 	k := unary(name, f)
-	k.scalar, k.chains = true, [2]int{chains512, chains2}
+	k.scalar, k.chainsAVX2 = true, chainsAVX2
 	return k
 }
 
@@ -51,14 +52,14 @@ var kernels = []kernel{
 	unary("abs", vec.abs),
 	unary("sign", sign),
 	unary("floor", vec.floor),
-	transcendental("exp", exp, 4, 4),
-	transcendental("log", logarithm, 4, 2),
-	transcendental("sin", sin, 4, 2).withFlag(),
-	transcendental("cos", cos, 4, 2).withFlag(),
-	transcendental("tanh", tanh, 4, 2),
-	transcendental("erf", erf, 4, 2),
-	transcendental("sigmoid", sigmoid, 4, 2),
-	transcendental("softplus", softplus, 4, 2),
+	transcendental("exp", exp, 4),
+	transcendental("log", logarithm, 2),
+	transcendental("sin", sin, 2).withFlag(),
+	transcendental("cos", cos, 2).withFlag(),
+	transcendental("tanh", tanh, 2),
+	transcendental("erf", erf, 2),
+	transcendental("sigmoid", sigmoid, 2),
+	transcendental("softplus", softplus, 2),
 }
 
 func (k kernel) signature() string {
@@ -73,9 +74,6 @@ func (k kernel) signature() string {
 }
 
 func (k kernel) assemble() {
-	if k.chains == [2]int{} {
-		k.chains = [2]int{4, 4}
-	}
 	function(k.name, k.signature(), func(set isa) {
 		var pointers []reg.Register
 		for name := range strings.FieldsSeq("dst " + k.slices) {
@@ -94,7 +92,7 @@ func (k kernel) assemble() {
 		if k.flagged {
 			asm.XORL(flags, flags)
 		}
-		set.sweep(param("n"), pick(set, k.chains[0], k.chains[1]), pointers, func(chains int, masked bool) {
+		set.sweep(param("n"), pick(set, 4, cmp.Or(k.chainsAVX2, 4)), pointers, func(chains int, masked bool) {
 			l := lowering{set: set, masked: masked, flags: flags}
 			if masked || scalars != nil {
 				l.reserved = 1 + len(scalars)
