@@ -29,6 +29,8 @@ type Label struct {
 	Law   Law
 	Shape Shape
 	Arg   *Node
+	// Gaussian says that the samples' joint cumulants above the second vanish.
+	Gaussian bool
 }
 
 // Append appends bytes that identify the label.
@@ -40,7 +42,7 @@ func (l Label) Append(b []byte) []byte {
 	for _, v := range []int{l.Shape.Rank, l.Shape.Rows, len(l.Name)} {
 		b = binary.AppendVarint(b, int64(v))
 	}
-	b = append(b, l.Name...)
+	b = strconv.AppendBool(append(b, l.Name...), l.Gaussian)
 	if l.Arg != nil {
 		b = append(b, l.Arg.digest[:]...)
 	}

@@ -1,6 +1,10 @@
 package formula
 
-import "math"
+import (
+	"maps"
+	"math"
+	"slices"
+)
 
 // Rewriter rebuilds formulas from the leaves up, and replaces each alias by its
 // value. Every field is optional.
@@ -33,10 +37,10 @@ func (r *Rewriter) Rewrite(n *Node) *Node {
 		m = bind(r.Label(l), r.Rewrite(body))
 	default:
 		m = rebuild(n, r.shape(n.Shape), r.Label(n.Label), mapNodes(n.Args, r.Rewrite))
-		// A constructor that simplified n away returned something already rewritten.
-		if r.Node != nil && m.Op == n.Op {
-			m = r.Node(m)
-		}
+	}
+	// A constructor that simplified n away returned something already rewritten.
+	if r.Node != nil && m.Op == n.Op {
+		m = r.Node(m)
 	}
 	if r.memo == nil {
 		r.memo = map[*Node]*Node{}
@@ -73,6 +77,21 @@ func Substitute(n *Node, values map[*Node]*Node) *Node {
 		return m
 	}}
 	return r.Rewrite(n)
+}
+
+// Replace is like Substitute, for a formula that is to be printed: it keeps the
+// aliases that do not change.
+func Replace(n *Node, values map[*Node]*Node) *Node {
+	if v, ok := values[n]; ok {
+		return v
+	}
+	if n.Op == OpAlias || n.Op == OpMean {
+		if n.Uses(slices.Collect(maps.Keys(values))...) {
+			return Substitute(n, values)
+		}
+		return n
+	}
+	return rebuild(n, n.Shape, n.Label, mapNodes(n.Args, func(a *Node) *Node { return Replace(a, values) }))
 }
 
 func mapNodes(nodes []*Node, f func(*Node) *Node) []*Node {

@@ -6,6 +6,7 @@ package numeric
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -25,6 +26,7 @@ type Evaluator struct {
 	draws map[formula.Label]*draw
 	clock int
 	work  int
+	noise *rand.Rand // perturbs each result, if set
 }
 
 // cell holds the value of a node, which stays valid until one of its labels is
@@ -115,10 +117,15 @@ func (e *Evaluator) update(c *cell) error {
 		}
 		err = e.compute(c)
 	}
-	if err == nil {
-		c.time = e.clock
+	if err != nil {
+		return err
 	}
-	return err
+	if c.time = e.clock; e.noise != nil && len(c.args) > 0 {
+		for i := range c.value {
+			c.value[i] *= 1 + jitter*e.noise.NormFloat64()
+		}
+	}
+	return nil
 }
 
 // at returns entry i of a value, broadcasting scalars.
@@ -248,7 +255,7 @@ func (c *cell) linear() {
 func sqrtm(dst, m []float64, n int) error {
 	var eig mat.EigenSym
 	square := mat.NewDense(n, n, m)
-	tol := 1e-12 * floats.Norm(m, 2)
+	tol := 1e-11 * floats.Norm(m, 2)
 	if !Finite(m) || !mat.EqualApprox(square, square.T(), tol) || !eig.Factorize(mat.NewSymDense(n, m), true) {
 		return fmt.Errorf("sqrtm needs a symmetric matrix")
 	}

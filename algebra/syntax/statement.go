@@ -9,7 +9,7 @@ import (
 )
 
 // Keywords are the words that begin a declaration.
-var Keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order"}
+var Keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order", "drop"}
 
 // Statement is a declaration, or an assignment if Keyword is empty.
 type Statement struct {
