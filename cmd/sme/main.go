@@ -1,0 +1,108 @@
+// Sme derives the stochastic modified equation of an optimizer's update rule,
+// checks hand derivations, writes Go code that simulates the equation, and
+// measures its weak error. Run "sme help" for the verbs.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/derive"
+)
+
+// exitCode is an error that has been reported already.
+type exitCode int
+
+const (
+	definiteNo   exitCode = 1
+	badInput     exitCode = 2
+	inconclusive exitCode = 3
+)
+
+func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
+
+func main() {
+	err := newRoot().Execute()
+	var code exitCode
+	var obstruction *derive.Obstruction
+	var positioned *syntax.Error
+	switch {
+	case err == nil, errors.As(err, &code):
+	case errors.As(err, &obstruction):
+		fmt.Fprintln(os.Stderr, "sme:", err)
+		code = definiteNo
+	case errors.As(err, &positioned):
+		fmt.Fprintln(os.Stderr, err)
+		code = badInput
+	default:
+		fmt.Fprintln(os.Stderr, "sme:", err)
+		code = badInput
+	}
+	os.Exit(int(code))
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "sme",
+		Short: "Derive, check and simulate the stochastic modified equations of optimizers",
+		Long: `sme derives the SDE that approximates an optimizer's update rule to a given weak order.
+
+RULE is a file, - for standard input, the name of a built-in rule, or the rule's text.
+Exit status: 0 done or confirmed, 1 a definite no, 2 bad input or unsupported, 3 inconclusive.`,
+		Example: `  sme derive "x' = x - eta*grad(f[i], x)"
+  sme verify msgd`,
+		Version:       version(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w\nhint: see %s --help", err, cmd.CommandPath())
+	})
+	cobra.EnableCommandSorting = false
+	root.AddCommand(newDerive(), newCheck(), newList(), newShow())
+	return root
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+// interruptible returns a context that Ctrl-C ends. A second Ctrl-C ends the program.
+func interruptible(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// note tells the user something that is no result.
+func note(cmd *cobra.Command, notes ...string) {
+	for _, text := range notes {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
+	}
+}
+
+// emit prints a result.
+func emit(cmd *cobra.Command, text string, err error) error {
+	if err == nil {
+		_, err = io.WriteString(cmd.OutOrStdout(), text)
+	}
+	return err
+}

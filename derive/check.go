@@ -1,0 +1,298 @@
+package derive
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sme/sme/algebra"
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/derive/model"
+)
+
+// Verdict is the result of checking a claim.
+type Verdict struct {
+	Format int  `json:"format"`
+	Holds  bool `json:"holds"`
+	// Order is the order that was checked, and HoldsToOrder the highest, up to that, at which the claim is right.
+	Order        int `json:"order"`
+	HoldsToOrder int `json:"holds_to_order"`
+	// Method is "symbolic" if every equality was shown by canonical forms, and
+	// "numeric" if one rests on agreement at random points.
+	Method      string       `json:"method"`
+	Differences []Difference `json:"differences"`
+	// Obstruction is set if no equation at all has the order.
+	Obstruction *Obstruction `json:"obstruction,omitempty"`
+	Notes       []string     `json:"notes,omitempty"`
+}
+
+// Difference is one term that is wrong. The formulas are in claim syntax.
+type Difference struct {
+	Where      string   `json:"where"` // "drift x", "diffusion x,v", "moment x", "moment x,v" or "start x"
+	Power      Power    `json:"power"`
+	Line       int      `json:"line"`
+	Claimed    string   `json:"claimed"`
+	Derived    string   `json:"derived"`
+	Difference string   `json:"difference"` // claimed minus derived
+	Hints      []string `json:"hints,omitempty"`
+	Witness    *Witness `json:"witness"`
+
+	file  string
+	shown [3]*formula.Node // claimed, derived, difference
+}
+
+type checker struct {
+	Verdict
+	rule   *model.Rule
+	claim  *model.Claim
+	on     *model.Instance
+	tester *tester
+	series algebra.Expander
+	// sums stands a symbol for each sum over a transient, which the algebra cannot hold.
+	sums map[*formula.Node]*formula.Node
+}
+
+// Check compares a claim with the derived equation or moments. A zero Order takes
+// the claim's, or else 2. The claim must have been parsed with opt.On.
+func Check(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) {
+	if opt.Order == 0 {
+		if opt.Order = claim.Order; opt.Order == 0 {
+			opt.Order = 2
+		}
+	}
+	if opt.Order < 1 || opt.Order > model.MaxOrder {
+		return nil, fmt.Errorf("the order is a whole number from 1 to %d", model.MaxOrder)
+	}
+	c := &checker{rule: rule, claim: claim, on: opt.On, tester: newTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
+		Verdict: Verdict{Format: formatVersion, Order: opt.Order, HoldsToOrder: opt.Order, Method: "symbolic", Differences: []Difference{}}}
+	var err error
+	if failure := algebra.Try(func() {
+		c.moments()
+		if slices.ContainsFunc(claim.Drift, func(p model.Part) bool { return p.Value != nil }) {
+			err = c.equation()
+		}
+	}); failure != nil {
+		err = claim.Locate(failure)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.Holds = c.HoldsToOrder == c.Order
+	slices.SortStableFunc(c.Differences, func(a, b Difference) int { return int(a.Power - b.Power) })
+	return &c.Verdict, nil
+}
+
+func (c *checker) equation() error {
+	e, err := derive(c.rule, Options{Order: c.Order, On: c.on})
+	var jump *jumpError
+	if errors.As(err, &c.Obstruction) {
+		c.HoldsToOrder = min(c.HoldsToOrder, c.Obstruction.MaxOrder)
+		if c.Obstruction.MaxOrder == 0 {
+			return nil
+		}
+		e, err = derive(c.rule, Options{Order: c.Obstruction.MaxOrder, On: c.on})
+	} else if errors.As(err, &jump) && jump.maxOrder > 0 {
+		e, err = derive(c.rule, Options{Order: jump.maxOrder, On: c.on})
+	}
+	if err != nil {
+		return err
+	}
+	if err := covers(c.rule, c.claim, e.states); err != nil {
+		return err
+	}
+	c.Notes = append(c.Notes, e.Notes...)
+	c.coefficients(e)
+	if jump != nil && c.HoldsToOrder >= e.Order {
+		return jump // nothing is wrong so far, and the rest cannot be judged
+	}
+	return nil
+}
+
+func (c *checker) coefficients(e *Equation) {
+	end, names := 2*e.Order, e.States()
+	unseen := false
+	for a, k := range e.states {
+		drift := mapped(e.general.drift, func(terms []algebra.Expr) algebra.Expr { return terms[a] })
+		c.compare(place{"drift", []int{k}, names[a], c.claim.Drift[k]}, drift, end)
+		for b := a; b < len(e.states); b++ {
+			at := place{"diffusion", []int{k, e.states[b]}, names[a] + "," + names[b], c.claim.Diffusion[k][e.states[b]]}
+			block := mapped(e.general.diffusion, func(blocks [][]algebra.Expr) algebra.Expr { return blocks[a][b] })
+			c.compare(at, block, end)
+			unseen = unseen || len(block) > end && !c.equal(c.series.Expand(at.Value).At(end), c.resize(block[end]))
+		}
+		c.start(e, a)
+	}
+	if unseen && c.Order == 1 && c.HoldsToOrder == 1 {
+		c.Notes = append(c.Notes, "the noise of size sqrt(eta) is missing or wrong; order 1 cannot see this, and order 2 will")
+	}
+}
+
+func (c *checker) start(e *Equation, a int) {
+	k, z := e.states[a], e.symbols()[a]
+	shift := formula.Zero(z.Shape)
+	if e.fast != nil {
+		shift = e.fast.startShift(a)
+	}
+	part := c.claim.Start[k]
+	if part.Value == nil {
+		if !shift.IsZero() {
+			c.Notes = append(c.Notes, fmt.Sprintf("order 2 also needs a shifted start, which the claim does not give: start %s = %s", z.Name, source(formula.Add(z, formula.Mul(formula.Eta, shift)))))
+		}
+		return
+	}
+	hide := formula.Rewriter{Node: func(n *formula.Node) *formula.Node {
+		if !isTransientSum(n) {
+			return n
+		}
+		digest := n.Digest()
+		symbol := formula.Symbol(fmt.Sprintf("sum %x", digest[:]), n.Shape)
+		c.sums[symbol] = n
+		return symbol
+	}}
+	if c.on != nil {
+		hide.Dim = c.on.Problem.Dim
+	}
+	part.Value = hide.Rewrite(part.Value)
+	derived := []algebra.Expr{algebra.Leaf(z), algebra.Leaf(z).Times(0, 1), algebra.FromFormula(hide.Rewrite(shift))}
+	c.compare(place{"start", []int{k}, z.Name, part}, derived, 2*e.Order)
+}
+
+// moments checks E[Δa] and E[Δa Δbᵀ] through η^order.
+func (c *checker) moments() {
+	var x algebra.Expander
+	for _, z := range c.rule.States {
+		if c.rule.Implicit {
+			x.Solve(z.Primed, z.Symbol, z.Next)
+		}
+	}
+	for _, m := range c.claim.Moments {
+		states := mapped(m.States, func(k int) model.State { return c.rule.States[k] })
+		product := formula.Int(1)
+		for _, z := range states {
+			product = formula.Outer(product, formula.Sub(z.Next, z.Symbol))
+		}
+		series := x.Expand(product)
+		var derived []algebra.Expr
+		for p := range 2*c.Order + 1 {
+			if derived = append(derived, algebra.Expect(series.At(p))); derived[p].CrossesJump() || series.Lead(0) < 0 {
+				panic(&algebra.Error{Message: "this moment has no expansion to that order", At: []*formula.Node{m.Value}})
+			}
+		}
+		names := strings.Join(mapped(states, func(z model.State) string { return z.Name }), ",")
+		c.compare(place{"moment", m.States, names, m.Part}, derived, len(derived))
+	}
+}
+
+// place is a formula of the claim, and what it is.
+type place struct {
+	kind   string
+	states []int
+	names  string
+	model.Part
+}
+
+// resize gives a derived term the dimension of the claim's problem.
+func (c *checker) resize(e algebra.Expr) algebra.Expr {
+	if c.on == nil {
+		return e
+	}
+	return algebra.FromFormula(c.on.Resize(algebra.Fold(e)))
+}
+
+func (c *checker) fold(e algebra.Expr) *formula.Node { return formula.Replace(algebra.Fold(e), c.sums) }
+
+// witness returns a point where a and b differ, or nil, and whether that took numbers.
+func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric bool) {
+	if algebra.Together(algebra.Sub(a, b)).IsZero() {
+		return nil, false
+	}
+	if a.CrossesJump() {
+		panic(&algebra.Error{Message: "the claim takes a derivative across a jump"})
+	}
+	// The two sides are evaluated apart, so that the witness has a value for each symbol of either.
+	w, err := t.witness(formula.Sub(c.fold(a), c.fold(b)))
+	if err != nil {
+		panic(&algebra.Error{Message: "the claim differs in form from the derivation, and the two cannot be compared in numbers: " + err.Error()})
+	}
+	return w, true
+}
+
+func (c *checker) equal(a, b algebra.Expr) bool {
+	w, _ := c.witness(c.tester, a, b)
+	return w == nil
+}
+
+// compare checks the powers of √η below end.
+func (c *checker) compare(at place, derived []algebra.Expr, end int) {
+	series := c.series.Expand(at.Value)
+	derived = mapped(derived, c.resize)
+	for q := series.Lead(0); q < end; q++ {
+		claimed := series.At(q)
+		right := claimed.Times(0, 1)
+		if q >= 0 && q < len(derived) {
+			right = algebra.Add(right, derived[q])
+		}
+		w, numeric := c.witness(c.tester, claimed, right)
+		if w == nil {
+			if numeric {
+				c.Method = "numeric"
+			}
+			continue
+		}
+		d := Difference{Where: at.kind + " " + at.names, Power: Power(q), Line: at.Pos.Line, Witness: w, file: at.Pos.File,
+			shown: [3]*formula.Node{c.fold(claimed), c.fold(right), c.fold(algebra.Sub(claimed, right))}}
+		d.Claimed, d.Derived, d.Difference = source(d.shown[0]), source(d.shown[1]), source(d.shown[2])
+		d.Hints = c.diagnose(slip{at, q, claimed, right, series, derived})
+		w.Claimed, _ = w.on.Eval(d.shown[0], w.point) // both were just evaluated as parts of the difference
+		w.Derived, _ = w.on.Eval(d.shown[1], w.point)
+		c.Differences = append(c.Differences, d)
+		reached := q / 2
+		if at.kind == "moment" {
+			reached = (q - 1) / 2
+		}
+		c.HoldsToOrder = max(min(c.HoldsToOrder, reached), 0)
+	}
+}
+
+// JSON returns the verdict as a JSON document.
+func (v *Verdict) JSON() (string, error) { return encode(v) }
+
+// String returns the verdict for a reader.
+func (v *Verdict) String() string {
+	var b strings.Builder
+	switch {
+	case v.Holds && v.Method == "symbolic":
+		fmt.Fprintf(&b, "The claim holds to order %d (shown symbolically).\n", v.Order)
+	case v.Holds:
+		fmt.Fprintf(&b, "The claim holds to order %d (shown numerically, at random points).\n", v.Order)
+	case v.HoldsToOrder > 0:
+		fmt.Fprintf(&b, "The claim fails at order %d. It holds to order %d.\n", v.Order, v.HoldsToOrder)
+	default:
+		fmt.Fprintf(&b, "The claim fails at order %d. It holds to no order.\n", v.Order)
+	}
+	for _, d := range v.Differences {
+		power := "η^" + d.Power.String()
+		if d.Power%2 != 0 {
+			power = "η^(" + d.Power.String() + ")"
+		}
+		fmt.Fprintf(&b, "\n%s: %s, coefficient of %s\n", d.file+":"+strconv.Itoa(d.Line), d.Where, power)
+		p := notation.New(notation.Text, nil, d.shown[:]...)
+		for k, label := range []string{"claimed", "derived", "difference"} {
+			fmt.Fprintf(&b, "  %-11s %s\n", label, p.Formula(d.shown[k]))
+		}
+		for _, hint := range d.Hints {
+			fmt.Fprintf(&b, "  %-11s %s\n", "slip", hint)
+		}
+		fmt.Fprintf(&b, "  %-11s %s:\n  %11s claimed %s\n  %11s derived %s\n", "witness", d.Witness.place(), "", numbers(d.Witness.Claimed), "", numbers(d.Witness.Derived))
+	}
+	if v.Obstruction != nil {
+		fmt.Fprintf(&b, "\nNo claim can hold, because %s\n", v.Obstruction)
+	}
+	for _, note := range v.Notes {
+		fmt.Fprintf(&b, "\nNote: %s.\n", note)
+	}
+	return b.String()
+}

@@ -1,0 +1,205 @@
+package model
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/syntax"
+)
+
+// This file holds the functions that speak of the objective, of means and of sums.
+
+func (s *scope) isObjective(e *syntax.Expr) bool {
+	if e.Kind == syntax.Index {
+		e = e.Args[0]
+	}
+	return s.kind != problemFile && e.Kind == syntax.Name && (e.Text == "f" || e.Text == s.field)
+}
+
+// objective reads f, f[i] or f[i:B], or the same of the field.
+func (s *scope) objective(e *syntax.Expr) formula.Objective {
+	if !s.isObjective(e) {
+		if e.Kind == syntax.Index {
+			e = e.Args[0]
+		}
+		if e.Kind == syntax.Name && s.values[e.Text] == nil && s.helpers[e.Text] == nil && s.kind != problemFile {
+			err := s.unknownFunction(e)
+			if err.Hint == "" || e.Text != "F" {
+				err.Hintf("the objective is called f, and a sample of it f[i]")
+			}
+			panic(err)
+		}
+		panic(e.Pos.Errorf("expected the objective: f, f[i] or a declared field"))
+	}
+	if e.Kind == syntax.Name {
+		return formula.Objective{Name: e.Text, Field: e.Text == s.field}
+	}
+	o, tag := s.objective(e.Args[0]), e.Args[1]
+	o.Sample = s.sample
+	switch {
+	case tag.Kind == syntax.Number && tag.Value.IsInt():
+		o.Sample.Name = tag.Value.RatString()
+	case tag.Kind != syntax.Name:
+		panic(tag.Pos.Errorf("a sample's label is a name").Hintf("samples of earlier steps are gone; keep what is needed of them in a state"))
+	case s.locals[tag.Text] != nil:
+		panic(tag.Pos.Errorf("a sample's label cannot be an argument of a helper"))
+	default:
+		o.Sample.Name = tag.Text
+	}
+	if len(e.Args) == 3 {
+		o.Sample.Arg = s.batchSize(e.Args[2])
+	}
+	k := slices.IndexFunc(s.draws, func(l formula.Label) bool { return l.Law == formula.Sample && l.Name == o.Sample.Name })
+	if k < 0 {
+		s.draws = append(s.draws, o.Sample)
+	} else if s.draws[k] != o.Sample && s.kind == ruleFile {
+		panic(tag.Pos.Errorf("the sample %s has another batch size above", o.Sample.Name))
+	}
+	return o
+}
+
+func (s *scope) gradCall(c invocation) *formula.Node {
+	what := c.args[0]
+	if h := s.helpers[what.Text]; what.Kind == syntax.Name && h != nil {
+		at := s.eval(c.args[1])
+		y := formula.Symbol("argument "+strconv.Itoa(s.work), at.Shape)
+		return formula.Substitute(s.gradient(what, s.expand(h, what, y), y), map[*formula.Node]*formula.Node{y: at})
+	}
+	_, known := s.values[what.Text]
+	if s.isObjective(what) || what.Kind == syntax.Name && !known && s.locals[what.Text] == nil {
+		o := s.objective(what)
+		if o.Field {
+			panic(what.Pos.Errorf("a field has no gradient").Hintf("write %s(x) for its value and jac(%[1]s, x) for its Jacobian", o.Name))
+		}
+		return formula.Call(o, 1, s.point(c.args[1]))
+	}
+	n, x := s.eval(what), s.eval(c.args[1])
+	if x.Op != formula.OpSymbol {
+		panic(c.args[1].Pos.Errorf("an expression is differentiated with respect to a state that has not been overwritten").
+			Hintf("define a helper L(y) = ..., and write grad(L, point)"))
+	}
+	return s.gradient(what, n, x)
+}
+
+func (s *scope) gradient(at *syntax.Expr, n, x *formula.Node) *formula.Node {
+	if n.Shape.Rank != 0 || x.Shape.Rank > 1 {
+		panic(at.Pos.Errorf("only a scalar has a gradient, and this is a %v", n.Shape))
+	}
+	if formula.Contains(func(m *formula.Node) bool { return m.Op == formula.OpSqrtm }, n) {
+		panic(at.Pos.Errorf("sqrtm cannot be differentiated"))
+	}
+	g := formula.Gradient(formula.MatrixFree(n), x)
+	formula.Walk(func(*formula.Node) { s.work++ }, g)
+	return g
+}
+
+func (s *scope) matrixCall(c invocation) *formula.Node {
+	o := s.objective(c.args[0])
+	if o.Field != (c.callee.Text == "jac") {
+		panic(c.callee.Pos.Errorf("a loss has a hess, and a field a jac"))
+	}
+	return formula.Call(o, 2, s.point(c.args[1]))
+}
+
+func (s *scope) derivCall(c invocation) *formula.Node {
+	o, point := s.objective(c.args[0]), s.point(c.args[1])
+	var directions []*formula.Node
+	for _, a := range c.args[2:] {
+		u := s.eval(a)
+		if u.Shape == formula.Matrix(s.dim, s.dim) && len(c.args) == 3 {
+			return formula.Twice(o, point, u)
+		}
+		directions = append(directions, s.point(a))
+	}
+	return formula.Call(o, 1, point, directions...)
+}
+
+func (s *scope) meanCall(c invocation) *formula.Node {
+	n := s.eval(c.args[len(c.args)-1])
+	if len(c.args) == 1 {
+		return formula.Expect(n)
+	}
+	tag := name(c.args[0])
+	for _, l := range n.Free() {
+		if l.IsRandom() && (l.Name == tag || strings.HasSuffix(l.Name, "["+tag+"]")) {
+			n = formula.Mean(l, n)
+		}
+	}
+	return n
+}
+
+func (s *scope) covCall(c invocation) *formula.Node {
+	args := s.evalAll(c.args)
+	if args[0].Shape.Rank == 2 || args[1].Shape.Rank == 2 {
+		panic(c.callee.Pos.Errorf("cov takes scalars and vectors, not matrices"))
+	}
+	return formula.Cov(args[0], args[1])
+}
+
+func (s *scope) sigmaCall(c invocation) *formula.Node {
+	if s.kind == problemFile {
+		panic(c.callee.Pos.Errorf("Sigma has no meaning in a problem"))
+	}
+	o := formula.Objective{Name: "f"}
+	if s.field != "" {
+		o = formula.Objective{Name: s.field, Field: true}
+	}
+	point := s.point(c.args[0])
+	if s.kind == ruleFile && s.sample.Arg != nil {
+		return formula.Div(formula.Sigma(o, point), s.sample.Arg)
+	}
+	return formula.Sigma(o, point)
+}
+
+func (s *scope) sqrtmCall(c invocation) *formula.Node {
+	if s.kind != claimFile {
+		panic(c.callee.Pos.Errorf("sqrtm is only for claims").Hintf("noise with covariance Sigma(x) is grad(f[j], x) - grad(f, x); add: assume gaussian"))
+	}
+	return formula.Sqrtm(s.square(c.args[0]))
+}
+
+// sumCall reads sum(u), or sum(j, e) and sum(j, n, e) over the unit vectors unit(j).
+func (s *scope) sumCall(c invocation) *formula.Node {
+	if len(c.args) == 1 {
+		return formula.Total(s.vector(c.args[0]))
+	}
+	size, tag, body := s.dim, c.args[0].Text, c.args[len(c.args)-1]
+	if len(c.args) == 3 {
+		size = s.size(c.args[1])
+	}
+	l := formula.Label{Law: formula.Basis, Shape: formula.Vector(size)}.Fresh()
+	outer, shadows := s.sums[tag]
+	s.sums[tag] = l
+	defer func() {
+		if s.sums[tag] = outer; !shadows {
+			delete(s.sums, tag)
+		}
+	}()
+	n := s.eval(body)
+	if c.args[0].Kind != syntax.Name || !slices.Contains(n.Free(), l) {
+		panic(c.callee.Pos.Errorf("sum takes one vector").Hintf("sum(j, e) adds e over the unit vectors, which e calls unit(j)"))
+	}
+	return formula.Mean(l, n)
+}
+
+func (s *scope) unitCall(c invocation) *formula.Node {
+	l, ok := s.sums[name(c.args[0])]
+	if !ok {
+		panic(c.args[0].Pos.Errorf("unit(%s) belongs inside sum(%[1]s, ...)", c.args[0].Text))
+	}
+	return formula.Noise("e", l)
+}
+
+// transientCall reads transient(rate, e): the sum over k ≥ 0 of e, which decays like rate^k.
+func (s *scope) transientCall(c invocation) *formula.Node {
+	rate := s.ranked(c.args[0], 0)
+	if s.kind != claimFile || !s.isConstant(rate) {
+		panic(c.callee.Pos.Errorf("transient is for the start of a claim, and its rate is made of parameters"))
+	}
+	l, k := formula.Label{Law: formula.Steps, Arg: rate}.Fresh(), s.values["k"]
+	defer func() { s.values["k"] = k }()
+	s.values["k"] = formula.Noise("k", l)
+	return formula.Mean(l, s.eval(c.args[1]))
+}

@@ -1,0 +1,300 @@
+package model
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/algebra/syntax"
+)
+
+// Instance is a rule on a problem.
+type Instance struct {
+	Rule    *Rule
+	Problem *Problem
+	// Notes say what a user should know about this pairing.
+	Notes []string
+}
+
+// On reads a problem for the rule to run on. The values that the rule was
+// parsed with apply to the problem's parameters too.
+func (r *Rule) On(problem Source) (*Instance, error) {
+	p, err := parseProblem(problem, r.scope.set.values, func(name string) bool {
+		return name != "k" && (r.scope.fixed[name] != "" || r.State(name) >= 0)
+	})
+	if err != nil {
+		return nil, err
+	}
+	in := &Instance{Rule: r, Problem: p}
+	calls := func(field bool) bool {
+		return slices.ContainsFunc(r.States, func(z State) bool {
+			return formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpCall && n.Field == field }, z.Next, z.Start)
+		})
+	}
+	if calls(false) && p.loss == nil {
+		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule with: field F")
+	}
+	if calls(true) && p.field == nil {
+		in.Notes = append(in.Notes, fmt.Sprintf("the problem has no field, so %s = ∇f", r.scope.field))
+	}
+	if r.Gaussian && !p.isGaussian() {
+		in.Notes = append(in.Notes, "the rule assumes Gaussian samples, and this problem's are not: the equation need not hold on it")
+	}
+	if p.hasKink() {
+		in.Notes = append(in.Notes, "the problem has a kink; its derivatives are taken away from it, and the equation need not hold on paths that meet it")
+	}
+	return in, nil
+}
+
+// CheckSet reports a value that was set for no parameter, or for two. problem may be nil.
+func (r *Rule) CheckSet(problem *Problem) error {
+	names := map[string]int{}
+	for _, p := range r.Params {
+		names[p.Name]++
+		names["rule."+p.Name]++
+	}
+	if problem != nil {
+		for _, p := range problem.Params {
+			names[p.Name]++
+			names["problem."+p.Name]++
+		}
+	}
+	plain := slices.DeleteFunc(slices.Sorted(maps.Keys(names)), func(name string) bool { return strings.Contains(name, ".") })
+	for _, name := range slices.Sorted(maps.Keys(r.scope.set.values)) {
+		switch {
+		case names[name] == 2:
+			return fmt.Errorf("the rule and the problem both have a parameter %s; write rule.%[1]s or problem.%[1]s", name)
+		case names[name] == 1:
+		case len(plain) == 0:
+			return fmt.Errorf("there is no parameter %s, nor any other", name)
+		default:
+			return fmt.Errorf("there is no parameter %s; the parameters are %s", name, strings.Join(plain, ", "))
+		}
+	}
+	return nil
+}
+
+// With returns the same instance with one more parameter set.
+func (in *Instance) With(name string, value float64) (*Instance, error) {
+	set := Values{}
+	maps.Copy(set, in.Rule.scope.set.values)
+	set[name] = value
+	r, err := ParseRule(in.Rule.Source, set)
+	if err != nil {
+		return nil, err
+	}
+	other, err := r.On(in.Problem.Source)
+	if err != nil {
+		return nil, err
+	}
+	return other, r.CheckSet(other.Problem)
+}
+
+// Numbers returns the value of every parameter, or an error for one that has none.
+func (in *Instance) Numbers() (numeric.Point, error) {
+	for _, p := range slices.Concat(in.Rule.Params, in.Problem.Params) {
+		if !p.HasValue {
+			return nil, p.Pos.Errorf("%s has no value", p.Name).Hintf("give it one here, or with --set %s=1", p.Name)
+		}
+	}
+	return in.KnownNumbers(), nil
+}
+
+// KnownNumbers returns the values of the parameters that have one.
+func (in *Instance) KnownNumbers() numeric.Point {
+	point := in.Rule.Numbers()
+	maps.Copy(point, in.Problem.scope.numbers)
+	return point
+}
+
+// Resize gives a formula about the rule the problem's dimension.
+func (in *Instance) Resize(n *formula.Node) *formula.Node {
+	r := formula.Rewriter{Dim: in.Problem.Dim}
+	return r.Rewrite(n)
+}
+
+// maxBatch bounds the samples that one label stands for in numerical work.
+const maxBatch = 4096
+
+// Members returns, for each sample in the batch that l stands for, the labels of
+// what it draws, in the order of the problem's Noises.
+func (in *Instance) Members(l formula.Label) ([][]formula.Label, error) {
+	size := []float64{1}
+	if l.Arg != nil {
+		var err error
+		if size, err = numeric.New(in.Rule.scope.numbers).Eval(l.Arg); err != nil {
+			return nil, err
+		}
+		if !(size[0] >= 1 && size[0] <= maxBatch) {
+			return nil, fmt.Errorf("a batch holds from 1 to %d samples here, not %g", maxBatch, size[0])
+		}
+	}
+	members := make([][]formula.Label, int(size[0]))
+	for b := range members {
+		for _, noise := range in.Problem.Noises {
+			noise.Name = fmt.Sprintf("%s/%d/%s", l.Name, b, noise.Name)
+			members[b] = append(members[b], noise)
+		}
+	}
+	return members, nil
+}
+
+// Specialize puts the problem in the place of the objective, and its dimension in
+// the place of d. A sample's label becomes its Members.
+func (in *Instance) Specialize(n *formula.Node) (*formula.Node, error) {
+	var failure error
+	members := func(l formula.Label) [][]formula.Label {
+		m, err := in.Members(l)
+		if err != nil {
+			failure = err
+		}
+		return m
+	}
+	r := formula.Rewriter{Dim: in.Problem.Dim}
+	r.Node = func(n *formula.Node) *formula.Node {
+		switch {
+		case n.Op != formula.OpCall:
+			return n
+		case !n.Field && in.Problem.loss == nil:
+			failure = fmt.Errorf("%s has no loss f", in.Problem.Source.Title())
+			return n
+		case n.Label.Law == formula.None:
+			return in.Problem.at(n, nil)
+		}
+		terms := []*formula.Node{formula.Zero(n.Shape)}
+		for _, labels := range members(n.Label) {
+			terms = append(terms, in.Problem.at(n, labels))
+		}
+		return formula.Div(formula.Add(terms...), formula.Int(max(len(terms)-1, 1)))
+	}
+	r.Bind = func(l formula.Label, body *formula.Node) *formula.Node {
+		if l.Law != formula.Sample {
+			return formula.Mean(l, body)
+		}
+		labels := slices.Concat(members(l)...)
+		if len(labels) > 16 {
+			failure = fmt.Errorf("a mean over a batch this large has no closed form, and is too large to sum")
+			return body
+		}
+		for _, noise := range slices.Backward(labels) {
+			body = formula.Mean(noise, body)
+		}
+		return body
+	}
+	n = r.Rewrite(n)
+	return n, failure
+}
+
+// at returns the value of a call, for the sample that draws the labels.
+func (p *Problem) at(call *formula.Node, labels []formula.Label) *formula.Node {
+	along := func(directions ...*formula.Node) *formula.Node {
+		n := p.derivative(call.Objective(), min(call.Shape.Rank, 1)+len(directions))
+		for k, l := range labels {
+			n = formula.Relabel(n, p.Noises[k], l)
+		}
+		values := map[*formula.Node]*formula.Node{p.point: call.Args[0]}
+		for k, u := range directions {
+			values[p.direction(k+2)] = u
+		}
+		return formula.Substitute(n, values)
+	}
+	if call.Shape.Rank == 2 {
+		return formula.SumBasis(p.Dim, func(e *formula.Node) *formula.Node { return formula.Outer(along(e), e) })
+	}
+	return along(call.Args[1:]...)
+}
+
+// Eval returns the entries of a formula about the rule, at a point.
+func (in *Instance) Eval(n *formula.Node, point numeric.Point) ([]float64, error) {
+	n, err := in.Specialize(n)
+	if err != nil {
+		return nil, err
+	}
+	return numeric.New(point).Eval(n)
+}
+
+// Start returns the parameters, η, and the first values of t and of every state.
+func (in *Instance) Start(eta float64) (numeric.Point, error) {
+	point, err := in.Numbers()
+	if err != nil {
+		return nil, err
+	}
+	point[formula.Eta.Name] = []float64{eta}
+	return point, in.complete(point)
+}
+
+// complete gives t and the states their first values, where the point has none.
+func (in *Instance) complete(point numeric.Point) (err error) {
+	if main := in.Rule.States[in.Rule.Main].Name; point[main] == nil {
+		point[main] = in.Problem.Start
+	}
+	for _, z := range append([]State{{Name: formula.Time.Name, Start: in.Rule.StartTime}}, in.Rule.States...) {
+		if point[z.Name] == nil {
+			if point[z.Name], err = in.Eval(z.Start, point); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// ParsePoint reads values like "x=[1, 2]; t=1". What is left out has its first
+// value, in the limit η → 0.
+func (in *Instance) ParsePoint(src Source) (numeric.Point, error) {
+	point, err := in.Numbers()
+	if err != nil {
+		return nil, err
+	}
+	point[formula.Eta.Name] = []float64{0}
+	file, err := syntax.Parse(src.Name, src.Text)
+	if err != nil {
+		return nil, err
+	}
+	s := in.Rule.readerScope(in)
+	for _, st := range file.Statements {
+		s.try(func() {
+			item, shape := st.Items[0], formula.Shape{}
+			k := in.Rule.State(item.Target.Text)
+			if st.Keyword != "" || item.Op != "=" || item.Target.Kind != syntax.Name || k < 0 && item.Target.Text != "t" {
+				panic(st.Pos.Errorf("expected a value for t or for a state (%s)", strings.Join(in.Rule.stateNames(), ", ")).
+					Hintf("parameters are set with --set; the numbers are given for each power of eta"))
+			}
+			if k >= 0 {
+				shape = in.Resize(in.Rule.States[k].Symbol).Shape
+			}
+			n, v := s.numbersOf(item.Value)
+			if shape.Rank > 0 || len(v) > 1 {
+				s.shaped(item.Value, n, shape)
+			}
+			point[item.Target.Text] = slices.Repeat(v, shape.Len()/len(v))
+		})
+	}
+	if err := s.errors.Err(); err != nil {
+		return nil, err
+	}
+	return point, in.complete(point)
+}
+
+// ParseTest reads a test function: a scalar of the states and t, such as f(x).
+func (in *Instance) ParseTest(src Source) (n *formula.Node, err error) {
+	e, err := syntax.ParseExpr(src.Name, src.Text)
+	if err != nil {
+		return nil, err
+	}
+	s := in.Rule.readerScope(in)
+	s.try(func() {
+		if n = s.certain(e); n.Shape == formula.Vector(1) {
+			n = formula.Index(n, 0)
+		}
+		if n.Shape.Rank > 0 {
+			panic(e.Pos.Errorf("a test function is a scalar, and this is a %v", n.Shape).Hintf("try x[0] or norm(x)^2"))
+		}
+		if n.Uses(formula.Eta) {
+			panic(e.Pos.Errorf("a test function cannot depend on eta or k"))
+		}
+	})
+	return n, s.errors.Err()
+}

@@ -1,0 +1,177 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/derive/internal/table"
+)
+
+// Problem is a concrete objective. It is read-only.
+type Problem struct {
+	Source Source
+	Dim    int
+	Start  []float64
+	Params []Param
+	// Noises are what one sample draws.
+	Noises []formula.Label
+
+	point       *formula.Node // the symbol that loss and field speak of
+	loss, field *formula.Node // of one sample; either may be nil
+	scope       *scope
+	derivatives derivatives
+}
+
+// parseProblem reads a problem. Names that are taken get a suffix in its symbols.
+func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, error) {
+	file, err := syntax.Parse(src.Name, src.Text)
+	if err != nil {
+		return nil, err
+	}
+	data := &dataFiles{dir: src.Dir, tables: map[string]*table.Table{}, numeric: map[string][]int{}}
+	read := func(dim int) *Problem {
+		s := newScope(problemFile, dim)
+		s.set, s.data, data.count = settings{set, "problem."}, data, 0
+		s.rename = func(name string) string {
+			for taken(name) {
+				name += "_p"
+			}
+			return name
+		}
+		p := &Problem{Source: src, scope: s}
+		for _, keyword := range []string{"drop", "param"} {
+			for _, st := range file.Statements {
+				if st.Keyword == keyword && keyword == "drop" {
+					s.try(func() { s.dropIncomplete(st, file) })
+				} else if st.Keyword == keyword {
+					s.try(func() { s.declareParams(st) })
+				}
+			}
+		}
+		for _, st := range file.Statements {
+			s.try(func() { p.run(st) })
+		}
+		return p
+	}
+	// The start may stand last, and the lines before it need its dimension.
+	p := read(formula.D)
+	if p.Dim == 0 {
+		if err := p.scope.errors.Err(); err != nil {
+			return nil, err
+		}
+		return nil, file.Start.Errorf("the problem has no start").Hintf("add a line like start x = [1, -2], which also fixes the dimension")
+	}
+	p = read(p.Dim)
+	if len(p.scope.errors) == 0 {
+		p.scope.try(func() { p.finish(file.Start) })
+	}
+	return p, p.scope.errors.Err()
+}
+
+func (p *Problem) run(st syntax.Statement) {
+	switch s, item := p.scope, st.Items[0]; st.Keyword {
+	case "":
+		if s.assign(item); item.Target.Kind == syntax.Name {
+			p.tabulate(item)
+		}
+	case "noise":
+		s.declareNoise(st)
+	case "start":
+		if len(st.Items) > 1 || item.Op != "=" || p.Start != nil {
+			panic(st.Pos.Errorf("a problem has one start").Hintf("write start x = [1, -2]; other states start in the rule"))
+		}
+		name(item.Target)
+		n, v := s.numbersOf(item.Value)
+		if n.Shape.Rank == 2 || len(v) > MaxDimension {
+			panic(item.Value.Pos.Errorf("the start is a vector of at most %d entries", MaxDimension))
+		}
+		p.Dim, p.Start = len(v), v
+	case "param", "drop":
+	default:
+		panic(s.misplaced(st))
+	}
+}
+
+// tabulate turns a vector or matrix of plain numbers into a table, which prints by name.
+func (p *Problem) tabulate(item syntax.Item) {
+	s, target := p.scope, item.Target
+	n := s.values[target.Text]
+	open := formula.Contains(func(m *formula.Node) bool {
+		return m.Op == formula.OpSymbol && m != formula.Pi || m.Shape.Rank > 0 && m.Shape.Rows == formula.D
+	}, n)
+	if n.Shape.Rank > 0 && len(n.Free()) == 0 && !open && n.Op != formula.OpFill {
+		_, data := s.numbersOf(target)
+		s.values[target.Text] = s.table(target.Pos, s.rename(target.Text), n.Shape, data)
+	}
+}
+
+func (p *Problem) finish(start syntax.Pos) {
+	s := p.scope
+	p.point = formula.Symbol("the point", formula.Vector(p.Dim))
+	sample := func(name string, shape formula.Shape) *formula.Node {
+		h := s.helpers[name]
+		if h == nil {
+			return nil
+		}
+		at := &syntax.Expr{Kind: syntax.Name, Pos: h.pos, Text: name}
+		if len(h.params) != 1 {
+			panic(h.pos.Errorf("%s takes one argument, the point", name).Hintf("what is random is declared with noise"))
+		}
+		n := s.expand(h, at, p.point)
+		if n.Shape == formula.Vector(1) {
+			n = formula.Index(n, 0)
+		}
+		if n.Shape != shape && (p.Dim > 1 || n.Shape.Rank > 0) {
+			panic(h.pos.Errorf("%s must give a %v, not a %v", name, shape, n.Shape))
+		}
+		return formula.MatrixFree(formula.Fill(n, shape))
+	}
+	p.loss, p.field = sample("f", formula.Shape{}), sample("F", p.point.Shape)
+	if p.loss == nil && p.field == nil {
+		panic(start.Errorf("the problem defines neither a loss nor a field").Hintf("add a line f(x) = ... or F(x) = ..."))
+	}
+	p.Params = s.params
+	p.Noises = slices.DeleteFunc(s.draws, func(l formula.Label) bool {
+		return !slices.ContainsFunc(p.samples(), func(n *formula.Node) bool { return slices.Contains(n.Free(), l) })
+	})
+	if rows, _ := p.Shape(); rows > maxRows {
+		panic(start.Errorf("the problem has more than %d combinations of rows", maxRows))
+	}
+}
+
+func (p *Problem) samples() []*formula.Node {
+	return slices.DeleteFunc([]*formula.Node{p.loss, p.field}, func(n *formula.Node) bool { return n == nil })
+}
+
+const maxRows = 1 << 30
+
+// Shape returns how many combinations of rows a sample chooses from, and how
+// many other random numbers it draws.
+func (p *Problem) Shape() (rows, entries int) {
+	rows = 1
+	for _, l := range p.Noises {
+		if l.Law == formula.Rows {
+			rows = min(rows*l.Shape.Rows, maxRows+1)
+		} else {
+			entries += l.Shape.Len()
+		}
+	}
+	return rows, entries
+}
+
+// HasLoss reports whether the problem defines f.
+func (p *Problem) HasLoss() bool { return p.loss != nil }
+
+// isGaussian reports whether a sample is affine in Gaussian noise, but for a term that does not depend on x.
+func (p *Problem) isGaussian() bool {
+	n := p.derivative(formula.Objective{Field: p.loss == nil, Sample: formula.Label{Law: formula.Sample}}, 1)
+	return !slices.ContainsFunc(n.Free(), func(l formula.Label) bool { return l.Law != formula.Normal }) &&
+		formula.Degree(n, func(m *formula.Node) bool { return m.Op == formula.OpNoise && m.Label.IsRandom() }) <= 1
+}
+
+func (p *Problem) hasKink() bool {
+	return formula.Contains(func(n *formula.Node) bool {
+		return n.Op == formula.OpApply && slices.Contains([]string{"abs", "sign", "min", "max"}, n.Name) && n.Uses(p.point)
+	}, p.samples()...)
+}

@@ -1,0 +1,221 @@
+package derive
+
+import (
+	"math"
+	"slices"
+
+	"github.com/sme/sme/algebra"
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
+)
+
+// This file finds what is said beside an equation: what its signs mean, what it
+// assumes, and where it is singular.
+
+func has(roots []*formula.Node, match func(*formula.Node) bool) bool {
+	return formula.Contains(match, roots...)
+}
+
+func isAlias(name string) func(*formula.Node) bool {
+	return func(n *formula.Node) bool { return n.Op == formula.OpAlias && n.Name == name }
+}
+
+// shownNodes visits what is printed of the formulas, inputs first.
+func shownNodes(roots []*formula.Node, visit func(*formula.Node)) {
+	seen := map[*formula.Node]bool{}
+	var walk func(n *formula.Node)
+	walk = func(n *formula.Node) {
+		if seen[n] {
+			return
+		}
+		seen[n] = true
+		for k, a := range n.Args {
+			if k > 0 || n.Op != formula.OpAlias {
+				walk(a)
+			}
+		}
+		visit(n)
+	}
+	for _, n := range roots {
+		walk(n)
+	}
+}
+
+// legend explains the notation that the formulas use.
+func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
+	said := map[string]bool{}
+	once := func(format string, args ...*formula.Node) {
+		if !said[format] {
+			said[format], lines = true, append(lines, say(format, args...))
+		}
+	}
+	shownNodes(shown, func(n *formula.Node) {
+		entrywise := n.Op == formula.OpPow || n.Op == formula.OpApply
+		if n.Op == formula.OpMul {
+			entrywise = len(slices.DeleteFunc(slices.Clone(n.Args), func(a *formula.Node) bool { return a.Shape.Rank == 0 })) > 1
+		}
+		switch {
+		case isAlias(formula.AliasSigma)(n):
+			once("%s is the covariance of one sample of %s.", n, sampledIn(n))
+		case isAlias(formula.AliasCentred)(n):
+			once("%s is a sample minus its mean, and so for the like.", formula.Centred(plainSample(n.Args[1])))
+		case isAlias(formula.AliasTwice)(n):
+			once("A colon contracts two indices with a matrix.")
+		case n.Op == formula.OpCall && n.Label.Arg != nil:
+			once("%s is the mean over a batch of %s samples.", plainSample(n), n.Label.Arg)
+		case n.Op == formula.OpMean && n.Label.Law == formula.Basis:
+			once("Sums without bounds run over the unit vectors.")
+		case n.Op == formula.OpTrace && n.Args[0].Op == formula.OpIdentity:
+			once("%s is the dimension.", n)
+		case entrywise && n.Shape.Rank == 1:
+			once("Products, quotients, powers and functions of vectors are taken entry by entry.")
+		}
+	})
+	return lines
+}
+
+// sampledIn returns the gradient or field whose covariance a Sigma is.
+func sampledIn(sigma *formula.Node) (call *formula.Node) {
+	formula.Walk(func(n *formula.Node) {
+		if n.Op == formula.OpCall && n.Label.Law == formula.None && n.Args[0] == sigma.Args[1] {
+			call = n
+		}
+	}, sigma)
+	return call
+}
+
+func plainSample(call *formula.Node) *formula.Node {
+	o := call.Objective()
+	o.Sample.Name = "i"
+	return formula.Call(o, 1, call.Args[0])
+}
+
+// assumptions lists what the derivation has used.
+func (e *Equation) assumptions(v *view) (lines []sentence) {
+	terms := slices.Concat(v.formulas(), mapped(e.Rule.States, nextOf))
+	if len(e.Rule.Draws) > 0 {
+		lines = append(lines, say("Each step draws its samples and noise afresh, and their moments are finite."))
+	}
+	if e.Rule.Gaussian {
+		lines = append(lines, say("The samples are jointly Gaussian."))
+	}
+	if has(terms, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
+		lines = append(lines, say("The objective is smooth, and its derivatives grow at most like polynomials."))
+	}
+	var positive []*formula.Node
+	for _, p := range e.Rule.Params {
+		if p.Symbol.Positive && has(terms, func(n *formula.Node) bool {
+			root := n.Op == formula.OpNorm || n.Op == formula.OpPow && !(n.Args[1].Op == formula.OpConst && n.Args[1].Value.IsInt())
+			return (root || isKink(n)) && n.Args[0].Uses(p.Symbol) || isKink(n) && n.Uses(p.Symbol)
+		}) {
+			positive = append(positive, p.Symbol)
+		}
+	}
+	if positive != nil {
+		lines = append(lines, sayList("These are positive: ", positive, "."))
+	}
+	if e.Rule.Implicit {
+		lines = append(lines, say("The implicit equation is solved by the branch that tends to the present state."))
+	}
+	return append(lines, say("The time %s stays bounded as %s tends to 0, and the parameters stay fixed.", formula.Time, formula.Eta))
+}
+
+func isKink(n *formula.Node) bool {
+	return n.Op == formula.OpApply && slices.Contains([]string{"abs", "sign", "min", "max"}, n.Name)
+}
+
+// singularities returns the quantities at whose zeros the equation is infinite or not smooth.
+func (e *Equation) singularities(v *view) (zeros []*formula.Node) {
+	var note func(n *formula.Node)
+	note = func(n *formula.Node) {
+		switch {
+		case n.Op == formula.OpMul:
+			for _, f := range n.Args {
+				note(f)
+			}
+		case n.Op == formula.OpPow:
+			note(n.Args[0])
+		case !n.Uses(append(slices.Clone(v.states), formula.Time)...) || sign(n) == positive:
+		case !n.Uses(v.states...) && n != formula.Time && vanishesAtTimeZero(n):
+			note(formula.Time)
+		default:
+			for _, l := range n.Free() {
+				named := l
+				named.Name = "i"
+				n = formula.Relabel(n, l, named)
+			}
+			if !slices.Contains(zeros, n) && !slices.Contains(zeros, algebra.Fold(algebra.FromFormula(formula.Neg(n)))) {
+				zeros = append(zeros, n)
+			}
+		}
+	}
+	shownNodes(v.formulas(), func(n *formula.Node) {
+		switch {
+		case n.Op == formula.OpPow && n.Args[0].Op == formula.OpNorm && (n.Args[1].Is(2, 1) || n.Args[1].Is(4, 1)):
+		case n.Op == formula.OpPow:
+			if k, whole := n.Args[1].Integer(); !whole || k < 0 {
+				note(n.Args[0])
+			}
+		case isKink(n) && len(n.Args) == 2:
+			note(algebra.Fold(algebra.FromFormula(formula.Sub(n.Args[0], n.Args[1]))))
+		case isKink(n) || n.Op == formula.OpApply && n.Name == "log":
+			note(n.Args[0])
+		}
+	})
+	return zeros
+}
+
+func vanishesAtTimeZero(n *formula.Node) (zero bool) {
+	_ = algebra.Try(func() { // if it is undefined there, it is named as it stands
+		zero = algebra.Substitute(algebra.FromFormula(n), map[*formula.Node]algebra.Expr{formula.Time: {}}).IsZero()
+	})
+	return zero
+}
+
+type signKnown uint8
+
+const (
+	anySign signKnown = iota
+	nonnegative
+	positive
+)
+
+// sign returns what the form of n shows of its sign.
+func sign(n *formula.Node) signKnown {
+	signs := mapped(n.Args, sign)
+	switch n.Op {
+	case formula.OpConst:
+		return signKnown(n.Value.Sign() + 1)
+	case formula.OpSymbol:
+		if n == formula.Time {
+			return nonnegative
+		} else if n.Positive {
+			return positive
+		}
+	case formula.OpAdd:
+		if slices.Min(signs) > anySign {
+			return slices.Max(signs)
+		}
+	case formula.OpMul, formula.OpFill:
+		return slices.Min(signs)
+	case formula.OpNorm:
+		return nonnegative
+	case formula.OpPow:
+		if k, whole := n.Args[1].Integer(); !whole || k%2 == 0 {
+			return max(signs[0], nonnegative)
+		}
+		return signs[0]
+	case formula.OpApply:
+		return map[string]signKnown{"exp": positive, "sigmoid": positive, "softplus": positive, "abs": nonnegative}[n.Name]
+	}
+	return anySign
+}
+
+// transientSteps returns after how many steps the transient is below 1%, if the rates have values.
+func (r *reduction) transientSteps() (int, bool) {
+	rate, err := numeric.New(r.rule.Numbers()).Eval(r.decay())
+	if err != nil {
+		return 0, false
+	}
+	return max(int(math.Ceil(math.Log(0.01)/math.Log(rate[0]))), 1), true
+}

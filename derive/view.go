@@ -1,0 +1,235 @@
+package derive
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/sme/sme/algebra"
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/notation"
+)
+
+// view is an equation in the form that reads best. Its terms are by Power, then by state.
+type view struct {
+	states    []*formula.Node
+	drift     [][]*formula.Node
+	diffusion [][][]*formula.Node
+	// sigma, if not nil, is σ dW for each state.
+	sigma []*formula.Node
+	// loss has, for each state, the potential −∫b of each power that has one.
+	loss [][]*formula.Node
+	// special says that the problem has been put in.
+	special bool
+}
+
+// maxSpecialSize bounds a formula that is worth showing for one problem.
+const maxSpecialSize = 400
+
+// view returns the equation on its problem, if that is short enough to read, or else in general.
+func (e *Equation) view() *view {
+	v := newView(e.symbols(), e.general)
+	v.loss = e.potentials()
+	if e.On == nil {
+		return v
+	}
+	special := v
+	tooLong := &algebra.Error{}
+	specialize := func(n *formula.Node) algebra.Expr {
+		n, err := e.On.Specialize(n)
+		if err != nil || algebra.Size(n) > 4*maxSpecialSize {
+			panic(tooLong)
+		}
+		return algebra.FromFormula(n)
+	}
+	each := func(terms []algebra.Expr) []algebra.Expr {
+		return mapped(terms, func(x algebra.Expr) algebra.Expr { return specialize(algebra.FoldForCode(x)) })
+	}
+	if algebra.Try(func() {
+		c := coefficients{drift: mapped(e.general.drift, each), noise: mapped(e.general.noise, each)}
+		c.diffusion = mapped(e.general.diffusion, func(blocks [][]algebra.Expr) [][]algebra.Expr { return mapped(blocks, each) })
+		special = newView(mapped(v.states, e.On.Resize), c)
+		special.special = true
+		special.loss = mapped(v.loss, func(terms []*formula.Node) []*formula.Node {
+			return mapped(terms, func(n *formula.Node) *formula.Node {
+				if n == nil {
+					return nil
+				}
+				return algebra.Fold(specialize(n))
+			})
+		})
+		if slices.ContainsFunc(slices.Concat(special.drift...), func(n *formula.Node) bool { return algebra.Size(n) > maxSpecialSize }) {
+			panic(tooLong)
+		}
+	}) != nil {
+		return v
+	}
+	return special
+}
+
+func mapped[A, B any](items []A, f func(A) B) (out []B) {
+	for _, item := range items {
+		out = append(out, f(item))
+	}
+	return out
+}
+
+func newView(states []*formula.Node, c coefficients) *view {
+	fold := func(terms []algebra.Expr) []*formula.Node { return mapped(terms, algebra.Fold) }
+	v := &view{states: states, drift: mapped(c.drift, fold)}
+	v.diffusion = mapped(c.diffusion, func(blocks [][]algebra.Expr) [][]*formula.Node { return mapped(blocks, fold) })
+	// With a single power of noise, the diffusion is exactly that noise's covariance.
+	var powers []int
+	for q, noise := range c.noise {
+		if slices.ContainsFunc(noise, func(r algebra.Expr) bool { return len(r.Labels()) > 0 }) {
+			powers = append(powers, q)
+		}
+	}
+	if len(powers) != 1 {
+		return v
+	}
+	q := powers[0]
+	noise := mapped(c.noise[q], func(r algebra.Expr) *formula.Node { return algebra.Fold(randomPart(r)) })
+	for a, row := range v.diffusion[2*q] {
+		for b, block := range row {
+			// A closed form says more than cov does, and is worth some length.
+			worth := 3
+			shownNodes([]*formula.Node{block}, func(n *formula.Node) {
+				if n.Op == formula.OpMean {
+					worth = 1
+				}
+			})
+			if short := covariance(noise[a], noise[b]); worth*algebra.Size(short) < algebra.Size(block) {
+				row[b] = short
+			}
+		}
+	}
+	v.sigma = brownianForm(noise, Power(q))
+	return v
+}
+
+// covariance returns cov(a, b) with the factors that are not random in front.
+func covariance(a, b *formula.Node) *formula.Node {
+	split := func(n *formula.Node) (certain, random *formula.Node) {
+		c, factors := n.Coefficient()
+		outside, inside := []*formula.Node{formula.Const(c)}, []*formula.Node{}
+		for _, f := range factors {
+			if f.Shape.Rank == 0 && len(f.Free()) == 0 {
+				outside = append(outside, f)
+			} else {
+				inside = append(inside, f)
+			}
+		}
+		return formula.Mul(outside...), formula.Fill(formula.Mul(inside...), n.Shape)
+	}
+	ca, ra := split(a)
+	cb, rb := split(b)
+	return formula.Mul(algebra.Fold(algebra.FromFormula(formula.Mul(ca, cb))), formula.Cov(ra, rb))
+}
+
+// brownianForm writes a noise as σ dW, if it is linear in sampled gradients or
+// fields and in draws of variance 1. Otherwise it returns nil.
+func brownianForm(noise []*formula.Node, power Power) []*formula.Node {
+	isSource := func(n *formula.Node) bool {
+		return n.Op != formula.OpMean && n.Label.Law != formula.None && slices.ContainsFunc(noise, func(r *formula.Node) bool { return slices.Contains(r.Free(), n.Label) })
+	}
+	var sources []*formula.Node
+	formula.Walk(func(n *formula.Node) {
+		if isSource(n) {
+			sources = append(sources, n)
+		}
+	}, noise...)
+	values := map[*formula.Node]*formula.Node{}
+	counts := map[string]int{}
+	for k, n := range sources {
+		name := []string{"B", "W", ""}[n.Shape.Rank]
+		if counts[name]++; counts[name] > 1 {
+			name += strconv.Itoa(counts[name])
+		}
+		dW := notation.Differential(name, n.Shape)
+		switch law := n.Label.Law; {
+		case slices.ContainsFunc(sources[:k], func(m *formula.Node) bool { return m.Label == n.Label }):
+			return nil
+		case law == formula.Normal || law == formula.Rademacher:
+			values[n] = dW
+		case law == formula.Sample && n.Shape.Rank == 1 && len(n.Args) == 1 && len(n.Args[0].Free()) == 0:
+			values[n] = formula.MatMul(formula.Sqrtm(formula.Sigma(n.Objective(), n.Args[0])), dW)
+			if n.Label.Arg != nil {
+				values[n] = formula.Div(values[n], formula.Sqrt(n.Label.Arg))
+			}
+		default:
+			return nil
+		}
+	}
+	if slices.ContainsFunc(noise, func(r *formula.Node) bool { return formula.Degree(r, isSource) > 1 }) {
+		return nil
+	}
+	// W and −W are alike, so the first term may be made positive.
+	first, _ := noise[slices.IndexFunc(noise, func(r *formula.Node) bool { return !r.IsZero() })].Coefficient()
+	return mapped(noise, func(r *formula.Node) *formula.Node {
+		return formula.Mul(formula.Int(first.Sign()), power.node(), formula.Replace(r, values))
+	})
+}
+
+// potentials returns, for each state and power, the function whose negative
+// gradient is that term of the drift, or nil. Each is confirmed by differentiating.
+func (e *Equation) potentials() [][]*formula.Node {
+	states := e.symbols()
+	return byState(e.states, func(a int) []*formula.Node {
+		others := slices.Delete(slices.Clone(states), a, a+1)
+		return mapped(e.general.drift, func(drift []algebra.Expr) (loss *formula.Node) {
+			b := algebra.Together(drift[a].Times(-1, 1))
+			if states[a].Shape.Rank == 0 || b.Degree(others...) > 0 || b.Len() > 50 {
+				return nil
+			}
+			_ = algebra.Try(func() { // a guess that cannot be differentiated is no potential
+				if potential, ok := algebra.Potential(b, states[a]); ok {
+					loss = algebra.Fold(potential)
+				}
+			})
+			return loss
+		})
+	})
+}
+
+// total returns the sum over powers, with a minus in front if every term has one.
+func total(terms []*formula.Node) *formula.Node {
+	signed := func(sign int) *formula.Node {
+		return sum(len(terms), terms[0].Shape, func(q int) *formula.Node { return formula.Mul(formula.Int(sign), terms[q]) })
+	}
+	if c, _ := terms[max(slices.IndexFunc(terms, func(n *formula.Node) bool { return !n.IsZero() }), 0)].Coefficient(); c.Sign() < 0 {
+		return formula.Neg(signed(-1))
+	}
+	return signed(1)
+}
+
+func (v *view) driftOf(a int) *formula.Node {
+	return total(mapped(v.drift, func(terms []*formula.Node) *formula.Node { return terms[a] }))
+}
+
+func (v *view) block(a, b int) *formula.Node {
+	return total(mapped(v.diffusion, func(blocks [][]*formula.Node) *formula.Node { return blocks[a][b] }))
+}
+
+// modifiedLoss returns the potential of a state's whole drift, or nil.
+func (v *view) modifiedLoss(a int) *formula.Node {
+	if slices.Contains(v.loss[a], nil) {
+		return nil
+	}
+	return sum(len(v.loss[a]), formula.Shape{}, func(q int) *formula.Node { return v.loss[a][q] })
+}
+
+// formulas returns every term.
+func (v *view) formulas() []*formula.Node {
+	return slices.Concat(slices.Concat(v.drift...), slices.Concat(slices.Concat(v.diffusion...)...))
+}
+
+// randomPart returns the terms of e that are random.
+func randomPart(e algebra.Expr) algebra.Expr {
+	random := []algebra.Expr{e.Times(0, 1)}
+	for _, t := range e.Terms() {
+		if len(t.Labels()) > 0 {
+			random = append(random, t)
+		}
+	}
+	return algebra.Add(random...)
+}

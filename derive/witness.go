@@ -1,0 +1,186 @@
+package derive
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/derive/model"
+)
+
+// Witness is a point at which a formula is not zero.
+type Witness struct {
+	// Problem is the text of the random problem that was used, if none was given.
+	Problem   string        `json:"problem,omitempty"`
+	Dimension int           `json:"dimension"`
+	At        numeric.Point `json:"at"`
+	Value     []float64     `json:"value"`
+	// Claimed and Derived are the two sides, if the formula is their difference.
+	Claimed []float64 `json:"claimed,omitempty"`
+	Derived []float64 `json:"derived,omitempty"`
+
+	on    *model.Instance
+	point numeric.Point // At, and the parameters that kept their values
+}
+
+func numbers(v []float64) string {
+	items := make([]string, min(len(v), 9))
+	for i := range items {
+		items[i] = strconv.FormatFloat(v[i]+0, 'g', 6, 64)
+	}
+	switch {
+	case len(v) == 1:
+		return items[0]
+	case len(v) > len(items):
+		items = append(items, "…")
+	}
+	return "[" + strings.Join(items, ", ") + "]"
+}
+
+func (w *Witness) place() string {
+	var at []string
+	for _, name := range slices.Sorted(maps.Keys(w.At)) {
+		at = append(at, name+" = "+numbers(w.At[name]))
+	}
+	where := "on this problem"
+	if w.Problem != "" {
+		where = fmt.Sprintf("on a random objective in dimension %d", w.Dimension)
+	}
+	if at == nil {
+		return where
+	}
+	return where + ", at " + strings.Join(at, ", ")
+}
+
+func (w *Witness) sentence(opening string) string {
+	return fmt.Sprintf("%s: %s, it is %s.", opening, w.place(), numbers(w.Value))
+}
+
+// tester decides numerically whether formulas vanish: on one problem, or on
+// random objectives in dimensions 3 to 5, where matrices do not commute.
+type tester struct {
+	rule      *model.Rule
+	instances []*model.Instance
+	random    bool
+	// fixed keeps the rule's parameters at their values.
+	fixed bool
+}
+
+func newTester(rule *model.Rule, on *model.Instance) *tester {
+	if on != nil {
+		return &tester{rule: rule, instances: []*model.Instance{on}}
+	}
+	return &tester{rule: rule, random: true}
+}
+
+// randomProblem returns a smooth objective with no symmetry and no small rank.
+func randomProblem(dim int, gaussian bool) string {
+	random := rand.New(rand.NewPCG(uint64(dim), 0))
+	list := func(n int, item func() string) string {
+		items := make([]string, n)
+		for i := range items {
+			items[i] = item()
+		}
+		return "[" + strings.Join(items, ", ") + "]"
+	}
+	vector := func() string {
+		return list(dim, func() string { return strconv.FormatFloat(random.Float64()*2-1, 'f', 2, 64) })
+	}
+	text := fmt.Sprintf("M = %s\nN = %s\nstart x = %s\n", list(dim, vector), list(dim, vector), vector())
+	if gaussian {
+		return text + "noise a ~ normal\nf(x) = sum(exp(M*x/2)) + dot(a, sin(N*x + 1))\nF(x) = exp(M*x/2) + M*(a*sin(N*x + 1))\n"
+	}
+	return text + fmt.Sprintf("noise a, b ~ rows(%s, %s)\n", list(dim+2, vector), list(dim+2, vector)) +
+		"f(x) = sum(exp(a + M*x/2)) + sum(sin(N*x + 3*b)) + dot(a, x)\nF(x) = exp(a + M*x/2) + sin(N*x + 3*b) - 1\n"
+}
+
+// witness returns a point at which n is not zero, or nil if it vanishes at every point tried.
+func (t *tester) witness(n *formula.Node) (*Witness, error) {
+	for dim := 3 + len(t.instances); t.random && dim <= 5; dim++ {
+		in, err := t.rule.On(model.Source{Name: "a random problem", Text: randomProblem(dim, t.rule.Gaussian)})
+		if err != nil {
+			return nil, err
+		}
+		t.instances = append(t.instances, in)
+	}
+	const enough, tries = 12, 60
+	random := rand.New(rand.NewPCG(1, 2))
+	zeros, failure := 0, errors.New("it is undefined at nearly every point tried")
+	for _, in := range t.instances {
+		special, err := in.Specialize(n)
+		if err != nil {
+			return nil, err
+		}
+		for try, seen := 0, 0; try < tries && seen < enough*3/len(t.instances); try++ {
+			point, shown := t.point(in, n, special, random, try)
+			zero, err := numeric.IsZero(special, point)
+			switch {
+			case errors.Is(err, numeric.ErrUndefined):
+			case err != nil:
+				failure, try = err, tries
+			case zero:
+				seen, zeros = seen+1, zeros+1
+			default:
+				w := &Witness{Dimension: in.Problem.Dim, At: shown, on: in, point: point}
+				if t.random {
+					w.Problem = in.Problem.Source.Text
+				}
+				w.Value, err = numeric.New(point).Eval(special)
+				return w, err
+			}
+		}
+	}
+	if zeros < enough {
+		return nil, failure
+	}
+	return nil, nil
+}
+
+// point draws values for the symbols of a formula, and returns them with and
+// without those that were fixed. Every other try keeps the states that are not
+// the main one positive, as roots of them need. The scale varies, to reach both
+// sides of a kink.
+func (t *tester) point(in *model.Instance, general, special *formula.Node, random *rand.Rand, try int) (point, drawn numeric.Point) {
+	point, drawn = in.KnownNumbers(), numeric.Point{}
+	var batchSizes []*formula.Node
+	formula.Walk(func(n *formula.Node) {
+		if n.Label.Law == formula.Sample && n.Label.Arg != nil {
+			batchSizes = append(batchSizes, n.Label.Arg)
+		}
+	}, general)
+	scale := []float64{1, 1, 0.3, 0.3, 2.5, 2.5}[try%6]
+	draw := func(n *formula.Node) {
+		isParam := slices.ContainsFunc(t.rule.Params, func(p model.Param) bool { return p.Symbol == n })
+		keep := !isParam || t.fixed || formula.Contains(func(m *formula.Node) bool { return m == n }, batchSizes...)
+		if n.Op != formula.OpSymbol || n == formula.Pi || drawn[n.Name] != nil || point[n.Name] != nil && keep {
+			return
+		}
+		v := make([]float64, n.Shape.Len())
+		for i := range v {
+			switch u := 0.15 + 0.75*random.Float64(); {
+			case isParam && try%3 == 2 && !formula.Contains(func(m *formula.Node) bool { return m.Label.Arg != nil }, general):
+				v[i] = 6 * u
+			case isParam:
+				v[i] = u
+			case n.Positive || try%2 == 0 && n.Name != t.rule.States[t.rule.Main].Name:
+				v[i] = scale * u
+			case !t.random && try%4 < 2 && n.Name == t.rule.States[t.rule.Main].Name:
+				v[i] = in.Problem.Start[i] * (0.5 + u)
+				v[i] += u - 0.5
+			default:
+				v[i] = scale * math.Copysign(u, random.NormFloat64())
+			}
+			v[i] = math.Round(v[i]*100) / 100
+		}
+		point[n.Name], drawn[n.Name] = v, v
+	}
+	formula.Walk(draw, special)
+	return point, drawn
+}

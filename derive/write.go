@@ -1,0 +1,259 @@
+package derive
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/sme/sme/algebra"
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/derive/model"
+)
+
+// Layout says how to write an equation. The zero value is plain text.
+type Layout struct {
+	Format Format
+	// Steps adds the derivation: the increment, its moments, the Itô–Taylor moments and the match.
+	Steps bool
+	// Brief leaves out all but the equation, its definitions and its start.
+	Brief bool
+	// At adds the coefficients' values at a point of the problem.
+	At numeric.Point
+}
+
+// String returns the equation alone, as text.
+func (e *Equation) String() string {
+	s, err := e.Write(Layout{Brief: true})
+	if err != nil {
+		return err.Error()
+	}
+	return s
+}
+
+// Write returns the equation as a document.
+func (e *Equation) Write(layout Layout) (text string, err error) {
+	var values *Values
+	if layout.At != nil {
+		if values, err = e.At(layout.At); err != nil {
+			return "", err
+		}
+	}
+	if layout.Format == "" {
+		layout.Format = Text
+	}
+	if _, ok := styles[layout.Format]; layout.Steps && (!ok || layout.Format == Claim) {
+		return "", errors.New("the steps are shown in the formats text, latex, markdown and html")
+	}
+	if failure := algebra.Try(func() {
+		switch _, known := styles[layout.Format]; {
+		case layout.Format == JSON:
+			text, err = e.json(values)
+		case layout.Format == SymPy:
+			text, err = e.sympy()
+		case known:
+			text = e.document(layout, values)
+		default:
+			err = fmt.Errorf("unknown format %q; the formats are text, latex, markdown, html, sme, sympy and json", layout.Format)
+		}
+	}); failure != nil {
+		return "", e.Rule.Locate(failure)
+	}
+	return text, err
+}
+
+func nextOf(z model.State) *formula.Node { return z.Next }
+
+func rights(rows []notation.Row) []*formula.Node {
+	return mapped(rows, func(r notation.Row) *formula.Node { return r.Right })
+}
+
+// long is the size of a right-hand side beyond which arguments are left out and repeated parts named.
+const long = 56
+
+func (e *Equation) document(layout Layout, values *Values) string {
+	v, d := e.view(), &document{format: layout.Format}
+	known := slices.Concat(v.formulas(), mapped(e.Rule.Params, func(p model.Param) *formula.Node { return p.Symbol }),
+		mapped(e.Rule.States, func(z model.State) *formula.Node { return z.Symbol }))
+	lower := notation.New(styles[d.format], nil, known...)
+	if d.printer = lower; layout.Steps {
+		e.writeSteps(d)
+	}
+	d.printer = notation.New(styles[d.format], v.states, known...)
+	if !layout.Brief {
+		d.paragraph(plain("%s: stochastic modified equation of weak order %d", e.title(), e.Order))
+	}
+	rows, covariances := v.rows(d)
+	shown := rights(slices.Concat(rows, covariances))
+	var definitions []notation.Row
+	var legend []sentence
+	if slices.ContainsFunc(shown, func(n *formula.Node) bool { return algebra.Size(n) > long }) {
+		if main := slices.Index(e.states, e.Rule.Main); d.format != Claim && has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
+			d.printer.Omit(v.states[main])
+			legend = append(legend, say("The objective and its derivatives are taken at %s, unless another point is shown.", v.states[main]))
+		}
+		definitions = d.printer.Abbreviate(shown...)
+	}
+	if d.format == Claim {
+		fmt.Fprintf(d, "order %d\n", e.Order)
+		d.equations(slices.Concat(definitions, rows, covariances, e.startRows(d))...)
+	} else {
+		d.equations(rows...)
+		if where := slices.Concat(covariances, definitions); where != nil {
+			d.paragraph(say("where"))
+			d.equations(where...)
+		}
+		if start := e.startRows(d); start != nil {
+			d.paragraph(say("It starts from the algorithm's first values, shifted:"))
+			capitals := d.printer
+			d.printer = lower
+			d.equations(start...)
+			d.printer = capitals
+		}
+	}
+	if !layout.Brief {
+		if len(covariances) > 0 && len(v.states) > 1 {
+			legend = append(legend, say("Each dN is Brownian noise with the covariances shown; the others are zero."))
+		}
+		e.writeRemarks(d, v, append(legend, e.legend(shown)...), values)
+	}
+	return d.String()
+}
+
+func (e *Equation) title() string {
+	if e.On != nil {
+		return e.Rule.Source.Title() + " on " + e.On.Problem.Source.Title()
+	}
+	return e.Rule.Source.Title()
+}
+
+// rows returns the equation of each state, and the covariances that they refer to.
+func (v *view) rows(d *document) (rows, covariances []notation.Row) {
+	dt := notation.Differential("t", formula.Shape{})
+	for a, z := range v.states {
+		right := formula.Mul(v.driftOf(a), dt)
+		switch noisy := !v.block(a, a).IsZero(); {
+		case v.sigma != nil:
+			right = formula.Add(right, v.sigma[a])
+		case noisy && len(v.states) == 1 && d.format != Claim:
+			c, root := d.printer.Fresh("C", blockShape(z, z)), formula.Int(1)
+			block := v.block(a, a)
+			if coef, factors := block.Coefficient(); slices.Contains(factors, formula.Eta) && coef.Sign() > 0 {
+				root, block = formula.Sqrt(formula.Eta), v.diffusion[2][a][a]
+			}
+			right = formula.Add(right, formula.Mul(root, formula.MatMul(formula.Sqrtm(c), notation.Differential("W", z.Shape))))
+			return []notation.Row{{Left: notation.Differential(z.Name, z.Shape), Right: right}}, []notation.Row{{Left: c, Right: block}}
+		case noisy && d.format != Claim:
+			right = formula.Add(right, notation.Martingale(z))
+		}
+		rows = append(rows, notation.Row{Left: notation.Differential(z.Name, z.Shape), Right: right})
+		for b := a; b < len(v.states) && v.sigma == nil; b++ {
+			if block := v.block(a, b); !block.IsZero() {
+				covariances = append(covariances, notation.Row{Left: formula.Cov(notation.Martingale(z), notation.Martingale(v.states[b])), Right: formula.Mul(block, dt)})
+			}
+		}
+	}
+	return rows, covariances
+}
+
+// startRows returns the shifted starts.
+func (e *Equation) startRows(d *document) (rows []notation.Row) {
+	for a, z := range e.symbols() {
+		if e.fast == nil || e.fast.startShift(a).IsZero() {
+			continue
+		}
+		row := notation.Row{Left: notation.Initial(z), Right: formula.Add(z, formula.Mul(formula.Eta, e.fast.startShift(a)))}
+		if d.format == Claim {
+			row.Prefix, row.Left = "start ", z
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (e *Equation) writeRemarks(d *document, v *view, legend []sentence, values *Values) {
+	if d.format != Claim {
+		e.writeLoss(d, v)
+		d.list("Notation:", legend)
+	}
+	d.list("Fast states:", e.fastRemarks())
+	d.list("Assumptions:", e.assumptions(v))
+	d.list("The equation is singular, or not smooth, where:", mapped(e.singularities(v), func(n *formula.Node) sentence {
+		if n.Shape.Rank == 1 {
+			return say("an entry of %s is 0", n)
+		}
+		return say("%s is 0", n)
+	}))
+	notes := mapped(e.Notes, func(note string) sentence { return plain("%s.", strings.ToUpper(note[:1])+note[1:]) })
+	if e.On != nil && !v.special {
+		notes = append(notes, say("Written out for this problem, the equation would be too long to read."))
+	}
+	d.list("Notes:", notes)
+	if values != nil {
+		d.list("At the given point:", values.sentences())
+	}
+}
+
+func (e *Equation) writeLoss(d *document, v *view) {
+	for a, z := range v.states {
+		var terms []notation.Row
+		loss := d.printer.Fresh("L", formula.Shape{})
+		if whole := v.modifiedLoss(a); whole != nil && !whole.IsZero() && e.states[a] == e.Rule.Main {
+			d.paragraph(say("The drift of %s is minus the gradient of the modified loss", z))
+			d.equations(notation.Row{Left: loss, Right: whole})
+			continue
+		}
+		for q, term := range v.loss[a] {
+			if term != nil && !term.IsZero() && e.states[a] == e.Rule.Main {
+				terms = append(terms, notation.Row{Left: d.printer.Fresh("L", formula.Shape{}), Right: formula.Mul(Power(q).node(), term)})
+			}
+		}
+		if terms != nil {
+			d.paragraph(say("The drift of %s is no gradient as a whole, but some of its powers of %s are minus the gradients of", z, formula.Eta))
+			d.equations(terms...)
+		}
+	}
+}
+
+func (e *Equation) fastRemarks() []sentence {
+	if e.fast == nil {
+		return nil
+	}
+	rates := slices.DeleteFunc(e.fast.rates(), (*formula.Node).IsZero)
+	lines := []sentence{sayList("Eliminated, since they change by O(1) in a step: ", e.fast.symbols, ".")}
+	if len(rates) == 0 {
+		return append(lines, say("The equation holds from the second step on."))
+	}
+	decay := e.fast.decay()
+	lines = append(lines, sayList("This needs each of these below 1: ", mapped(rates, func(λ *formula.Node) *formula.Node { return formula.Apply("abs", λ) }), "."))
+	length := say("The equation holds after a transient that dies away like %s", formula.Pow(decay, formula.Symbol("k", formula.Shape{})))
+	if steps, ok := e.fast.transientSteps(); ok {
+		length.text[1] += fmt.Sprintf(": to 1%% in %d steps, at the parameters' values", steps)
+	}
+	length.text[1] += "."
+	return append(lines, length, say("The step size must be small against %s.", formula.Sub(formula.Int(1), decay)))
+}
+
+func (v *Values) sentences() (lines []sentence) {
+	show := func(entries []float64) string {
+		return "[" + strings.Join(mapped(entries, func(x float64) string { return fmt.Sprintf("%.12g", x) }), ", ") + "]"
+	}
+	add := func(what string, q Power, value string) {
+		line := say(what+", coefficient of %s: ", formula.Pow(formula.Eta, formula.Frac(int(q), 2)))
+		line.text[1] += value
+		lines = append(lines, line)
+	}
+	for _, q := range slices.Sorted(maps.Keys(v.Drift)) {
+		add("drift", q, show(v.Drift[q]))
+	}
+	for _, q := range slices.Sorted(maps.Keys(v.Diffusion)) {
+		add("diffusion", q, "["+strings.Join(mapped(v.Diffusion[q], show), ", ")+"]")
+	}
+	for _, q := range slices.Sorted(maps.Keys(v.Start)) {
+		add("shift of the start", q, show(v.Start[q]))
+	}
+	return lines
+}
