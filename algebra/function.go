@@ -165,6 +165,13 @@ func simplifyApply(name string, args []Expr) Expr {
 		fail("%s has no value at 0", strings.TrimRight(name, "'"))
 	case name == "exp":
 		return exponential(u)
+	case name == "min" || name == "max":
+		if gap := Sub(u, args[1]); gap.IsZero() || knownSign(gap) != 0 {
+			if gap.IsZero() || (knownSign(gap) > 0) == (name == "max") {
+				return u
+			}
+			return args[1]
+		}
 	case name == "abs" || name == "sign" || formula.IsDirac(name):
 		if sign := knownSign(u); sign != 0 {
 			return map[string]Expr{"abs": u.Times(sign, 1), "sign": Number(sign, 1)}[name]

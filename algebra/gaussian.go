@@ -1,6 +1,7 @@
 package algebra
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/sme/sme/algebra/formula"
@@ -11,6 +12,10 @@ import (
 func gaussianMean(f factor, l formula.Label) (Expr, bool) {
 	a := f.atom
 	if a.kind != funcAtom || len(a.args) != 1 || !affine(a.args[0], l) {
+		return Expr{}, false
+	}
+	// A discrete draw, such as a mask, may make the variance 0, where the forms below fail.
+	if y := a.args[0]; a.name != "exp" && slices.ContainsFunc(Sub(y, expectOver(y, l)).Labels(), isDiscrete) {
 		return Expr{}, false
 	}
 	if a.name == "sign" && f.exp.natural() { // Y is almost never 0, so sign² = 1
@@ -45,6 +50,8 @@ func gaussianMean(f factor, l formula.Label) (Expr, bool) {
 	mean := expectOver(y, l)
 	return instantiate(closed, map[*formula.Node]Expr{m: mean, variance: expectOver(Pow(Sub(y, mean), 2, 1), l)}), true
 }
+
+func isDiscrete(l formula.Label) bool { return l.Law != formula.Normal && !l.Gaussian }
 
 // affine reports whether each term of e holds the draw l at most once, and plainly.
 func affine(e Expr, l formula.Label) bool {

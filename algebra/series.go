@@ -1,9 +1,6 @@
 package algebra
 
-import (
-	"math"
-	"sync"
-)
+import "math"
 
 // Series is a Laurent series in √η. A coefficient is worked out when it is
 // first asked for, so every one is exact and none is wasted.
@@ -23,8 +20,22 @@ const (
 )
 
 func newSeries(axes []int, span func() (int, int), compute func(n int) Expr) *Series {
-	return &Series{axes: axes, span: sync.OnceValues(span), compute: compute, known: map[int]Expr{}, busy: map[int]bool{}}
+	s := &Series{axes: axes, compute: compute, known: map[int]Expr{}, busy: map[int]bool{}}
+	working := false
+	s.span = func() (int, int) {
+		if working {
+			fail(circular)
+		}
+		working = true
+		defer func() { working = false }()
+		low, high := span()
+		s.span = func() (int, int) { return low, high }
+		return low, high
+	}
+	return s
 }
+
+const circular = "the implicit equation is not a small, smooth change to an explicit one: its unknown must enter with a factor eta"
 
 func monomialSeries(e Expr, n int) *Series {
 	return newSeries(e.axes, func() (int, int) { return n, n }, func(int) Expr { return e })
@@ -38,12 +49,13 @@ func (s *Series) At(n int) Expr {
 	e, ok := s.known[n]
 	if !ok {
 		if s.busy[n] {
-			fail("the implicit equation is not a small change to an explicit one: its unknown must enter with a factor eta")
+			fail(circular)
 		}
 		if n > maxHalfPower || n < -maxHalfPower {
 			fail("a power of eta beyond ±%d is needed", maxHalfPower/2)
 		}
 		s.busy[n] = true
+		defer delete(s.busy, n)
 		e = s.compute(n)
 		e.axes = s.axes
 		s.known[n] = e
@@ -74,7 +86,7 @@ func (s *Series) valuation() (int, bool) {
 }
 
 func mapSeries(axes []int, a *Series, f func(Expr) Expr) *Series {
-	return newSeries(axes, a.span, func(n int) Expr { return f(a.At(n)) })
+	return newSeries(axes, func() (int, int) { return a.span() }, func(n int) Expr { return f(a.At(n)) })
 }
 
 func addSeries(axes []int, parts []*Series) *Series {

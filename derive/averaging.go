@@ -159,7 +159,7 @@ func (r *reduction) transientSum(state int) (*formula.Node, error) {
 	k := formula.Noise("k", l)
 	path := map[*formula.Node]*formula.Node{}
 	steps := increments(r.with(func(j int) *formula.Node {
-		n, symbol := r.transients[j], formula.Symbol("transient "+string(rune('a'+j)), formula.Shape{})
+		n, symbol := r.transients[j], transientSymbol(j)
 		count := formula.Symbol("count of steps", formula.Shape{})
 		exponent := formula.Substitute(n.Args[1], map[*formula.Node]*formula.Node{formula.Time: formula.Mul(count, formula.Eta)})
 		path[symbol] = formula.Pow(n.Args[0], formula.Substitute(algebra.Fold(algebra.FromFormula(exponent)), map[*formula.Node]*formula.Node{count: k}))

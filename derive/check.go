@@ -212,8 +212,8 @@ func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric boo
 	if a.CrossesJump() {
 		panic(&algebra.Error{Message: "the claim takes a derivative across a jump"})
 	}
-	// The two sides are evaluated apart, so that the witness has a value for each symbol of either.
-	w, err := t.witness(formula.Sub(c.fold(a), c.fold(b)))
+	// What the sides share cancels exactly first, so that it cannot hide a small difference.
+	w, err := t.witness(c.fold(algebra.Sub(a, b)), c.fold(a), c.fold(b))
 	if err != nil {
 		panic(&algebra.Error{Message: "the claim differs in form from the derivation, and the two cannot be compared in numbers: " + err.Error()})
 	}
@@ -246,7 +246,7 @@ func (c *checker) compare(at place, derived []algebra.Expr, end int) {
 			shown: [3]*formula.Node{c.fold(claimed), c.fold(right), c.fold(algebra.Sub(claimed, right))}}
 		d.Claimed, d.Derived, d.Difference = source(d.shown[0]), source(d.shown[1]), source(d.shown[2])
 		d.Hints = c.diagnose(slip{at, q, claimed, right, series, derived})
-		w.Claimed, _ = w.on.Eval(d.shown[0], w.point) // both were just evaluated as parts of the difference
+		w.Claimed, _ = w.on.Eval(d.shown[0], w.point) // a side without a value is left out
 		w.Derived, _ = w.on.Eval(d.shown[1], w.point)
 		c.Differences = append(c.Differences, d)
 		reached := q / 2

@@ -140,6 +140,9 @@ func (e *Equation) prepare() (err error) {
 			e.states = append(e.states, k)
 		}
 	}
+	if err := checkFirstSteps(e.Rule, e.Order); err != nil {
+		return err
+	}
 	var tests []*formula.Node
 	for _, z := range e.symbols() {
 		tests = append(tests, formula.Symbol("θ "+z.Name, z.Shape))

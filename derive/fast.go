@@ -69,6 +69,12 @@ func reduce(rule *model.Rule, order int) (*reduction, error) {
 		z := r.fast[0]
 		return nil, z.Pos.Errorf("%s is a fast state, and such rules are supported at orders 1 and 2", z.Name)
 	}
+	if err := r.checkTransients(); err != nil {
+		return nil, err
+	}
+	if err := r.checkRest(); err != nil {
+		return nil, err
+	}
 	return r, r.changeVariables()
 }
 
@@ -159,7 +165,9 @@ func (r *reduction) rescale() error {
 		}
 		resting[z.Symbol], r.rescaled = value[z.Symbol], append(r.rescaled, k)
 	}
-	old, next, start := map[*formula.Node]*formula.Node{}, map[*formula.Node]*formula.Node{}, map[*formula.Node]*formula.Node{}
+	old := map[*formula.Node]*formula.Node{}
+	next := map[*formula.Node]*formula.Node{formula.Time: formula.Add(formula.Time, formula.Eta)}
+	start := map[*formula.Node]*formula.Node{formula.Time: r.rule.StartTime}
 	for _, z := range r.states {
 		next[z.Symbol], start[z.Symbol] = z.Next, z.Start
 	}

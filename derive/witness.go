@@ -102,7 +102,8 @@ func randomProblem(dim int, gaussian bool) string {
 }
 
 // witness returns a point at which n is not zero, or nil if it vanishes at every point tried.
-func (t *tester) witness(n *formula.Node) (*Witness, error) {
+// The point has values for the symbols of the other formulas too.
+func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, error) {
 	for dim := 3 + len(t.instances); t.random && dim <= 5; dim++ {
 		in, err := t.rule.On(model.Source{Name: "a random problem", Text: randomProblem(dim, t.rule.Gaussian)})
 		if err != nil {
@@ -110,7 +111,12 @@ func (t *tester) witness(n *formula.Node) (*Witness, error) {
 		}
 		t.instances = append(t.instances, in)
 	}
-	const enough, tries = 12, 60
+	const enough = 12
+	scales, points := []float64{1, 0.3, 2.5}, enough*3/len(t.instances)
+	if formula.Contains(isKink, n) { // the other side of a kink may be far away
+		scales, points = append(scales, 10, 0.03, 50, 1e3, 1e-4, 1e5), 3*points
+	}
+	tries := 20 * len(scales)
 	random := rand.New(rand.NewPCG(1, 2))
 	zeros, failure := 0, errors.New("it is undefined at nearly every point tried")
 	for _, in := range t.instances {
@@ -118,8 +124,14 @@ func (t *tester) witness(n *formula.Node) (*Witness, error) {
 		if err != nil {
 			return nil, err
 		}
-		for try, seen := 0, 0; try < tries && seen < enough*3/len(t.instances); try++ {
-			point, shown := t.point(in, n, special, random, try)
+		all := []*formula.Node{special}
+		for _, other := range others {
+			if other, err := in.Specialize(other); err == nil {
+				all = append(all, other)
+			}
+		}
+		for try, seen := 0, 0; try < tries && seen < points; try++ {
+			point, shown := t.point(in, n, all, random, try, scales[try/2%len(scales)])
 			zero, err := numeric.IsZero(special, point)
 			switch {
 			case errors.Is(err, numeric.ErrUndefined):
@@ -145,9 +157,9 @@ func (t *tester) witness(n *formula.Node) (*Witness, error) {
 
 // point draws values for the symbols of a formula, and returns them with and
 // without those that were fixed. Every other try keeps the states that are not
-// the main one positive, as roots of them need. The scale varies, to reach both
-// sides of a kink.
-func (t *tester) point(in *model.Instance, general, special *formula.Node, random *rand.Rand, try int) (point, drawn numeric.Point) {
+// the main one positive, as roots of them need. A parameter is positive only if
+// the algebra takes it to be.
+func (t *tester) point(in *model.Instance, general *formula.Node, special []*formula.Node, random *rand.Rand, try int, scale float64) (point, drawn numeric.Point) {
 	point, drawn = in.KnownNumbers(), numeric.Point{}
 	var batchSizes []*formula.Node
 	formula.Walk(func(n *formula.Node) {
@@ -155,7 +167,6 @@ func (t *tester) point(in *model.Instance, general, special *formula.Node, rando
 			batchSizes = append(batchSizes, n.Label.Arg)
 		}
 	}, general)
-	scale := []float64{1, 1, 0.3, 0.3, 2.5, 2.5}[try%6]
 	draw := func(n *formula.Node) {
 		isParam := slices.ContainsFunc(t.rule.Params, func(p model.Param) bool { return p.Symbol == n })
 		keep := !isParam || t.fixed || formula.Contains(func(m *formula.Node) bool { return m == n }, batchSizes...)
@@ -165,6 +176,8 @@ func (t *tester) point(in *model.Instance, general, special *formula.Node, rando
 		v := make([]float64, n.Shape.Len())
 		for i := range v {
 			switch u := 0.15 + 0.75*random.Float64(); {
+			case isParam && !n.Positive && random.IntN(2) == 0:
+				v[i] = -u
 			case isParam && try%3 == 2 && !formula.Contains(func(m *formula.Node) bool { return m.Label.Arg != nil }, general):
 				v[i] = 6 * u
 			case isParam:
@@ -177,10 +190,10 @@ func (t *tester) point(in *model.Instance, general, special *formula.Node, rando
 			default:
 				v[i] = scale * math.Copysign(u, random.NormFloat64())
 			}
-			v[i] = math.Round(v[i]*100) / 100
+			v[i], _ = strconv.ParseFloat(strconv.FormatFloat(v[i], 'g', 2, 64), 64) // short enough to retype
 		}
 		point[n.Name], drawn[n.Name] = v, v
 	}
-	formula.Walk(draw, special)
+	formula.Walk(draw, special...)
 	return point, drawn
 }

@@ -86,7 +86,7 @@ func (e *Evaluator) cell(n *formula.Node) *cell {
 		return c
 	}
 	c := &cell{node: n, value: n.Data}
-	if n.Op != formula.OpTable {
+	if n.Op != formula.OpTable || e.noise != nil {
 		c.value = make([]float64, n.Shape.Len())
 	}
 	for _, a := range n.Args {
@@ -120,7 +120,7 @@ func (e *Evaluator) update(c *cell) error {
 	if err != nil {
 		return err
 	}
-	if c.time = e.clock; e.noise != nil && len(c.args) > 0 {
+	if c.time = e.clock; e.noise != nil && (len(c.args) > 0 || c.node.Op == formula.OpTable) {
 		for i := range c.value {
 			c.value[i] *= 1 + jitter*e.noise.NormFloat64()
 		}
@@ -140,6 +140,9 @@ func (e *Evaluator) compute(c *cell) error {
 	n, out := c.node, c.value
 	switch n.Op {
 	case formula.OpTable:
+		if e.noise != nil { // otherwise the cell shares the data
+			copy(out, n.Data)
+		}
 	case formula.OpConst:
 		out[0], _ = n.Value.Float64()
 	case formula.OpSymbol:

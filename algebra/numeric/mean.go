@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -115,13 +116,17 @@ func (e *Evaluator) chooseRule(c *cell) error {
 	rule, err := Exact(l.Law, p[0], l.Shape.Len(), degree)
 	c.grade = -1
 	if l.Law == formula.Normal && degree == formula.Unbounded {
-		jump := func(m *formula.Node) bool {
-			return m.Op == formula.OpApply && (m.Name == "sign" || formula.IsDirac(m.Name)) && slices.Contains(m.Free(), l)
+		holds := func(names ...string) bool {
+			return formula.Contains(func(m *formula.Node) bool {
+				return m.Op == formula.OpApply && slices.Contains(names, strings.TrimRight(m.Name, "'")) && slices.Contains(m.Free(), l)
+			}, body)
 		}
-		if formula.Contains(jump, body) { // two rules could agree by missing the jump
+		if holds("sign", "dirac") { // two rules could agree by missing the jump
 			return errDiverges
 		}
-		c.grade = 1
+		if c.grade = 1; holds("abs", "min", "max") {
+			c.grade = 3 // its nodes reach past 8 standard deviations, so no kink that matters is missed
+		}
 		rule, err = Product(l.Law, 0, l.Shape.Len(), hermitePoints[c.grade])
 	}
 	if err == nil {

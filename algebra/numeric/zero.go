@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sme/sme/algebra/formula"
@@ -12,6 +13,9 @@ import (
 
 // jitter is the relative size of the artificial rounding errors in IsZero.
 const jitter = 1e-13
+
+// underflow is the size below which a float may have lost its precision.
+const underflow = 1e-280
 
 // ErrUndefined says that a formula is NaN or infinite at a point.
 var ErrUndefined = errors.New("the value is not finite at this point")
@@ -38,6 +42,11 @@ func IsZero(n *formula.Node, point Point) (bool, error) {
 		}
 	}
 	for _, s := range samples {
+		size := floats.Norm(s[:], math.Inf(1))
+		if size < underflow {
+			continue
+		}
+		floats.Scale(1/size, s[:]) // or the squares in the spread may leave the range of floats
 		if mean, spread := stat.MeanStdDev(s[:], nil); math.Abs(mean) > clearance*spread {
 			return false, nil
 		}
