@@ -1,19 +1,16 @@
 package syntax
 
-import (
-	"slices"
-	"strings"
-)
+import "strings"
 
 // applyName stands for "call the first argument": F[i](x) becomes apply(F[i], x).
 const applyName = "()"
 
-// desugar rewrites the notation of papers (√, ∇, ‖ ‖) and calls of a sample
+// desugar rewrites the notation of papers (√, ∇, ‖ ‖, ⟨ ⟩) and calls of a sample
 // into plain calls. New tokens take the position of the sign they replace.
 func desugar(in []token) ([]token, *Error) {
 	var out []token
 	var bars []token
-	in = slices.Clone(in)
+	roots := map[int]token{} // by the place after the operand
 	for i := 0; i < len(in); i++ {
 		t := in[i]
 		name := func(text string) token { return token{nameToken, text, t.pos} }
@@ -29,8 +26,14 @@ func desugar(in []token) ([]token, *Error) {
 			if end == i+1 {
 				return nil, t.pos.Errorf("√ needs a name, a number or brackets after it")
 			}
-			in = slices.Insert(in, end, mark(")"))
-			out = append(out, name("sqrt"), mark("("))
+			if end < len(in) && in[end].is("^") {
+				return nil, t.pos.Errorf("this is ambiguous: is the power under the root?").Hintf("write sqrt(u^2) or sqrt(u)^2")
+			}
+			out, roots[end] = append(out, name("sqrt"), mark("(")), mark(")")
+		case t.is("⟨"):
+			out = append(out, name("dot"), mark("("))
+		case t.is("⟩"):
+			out = append(out, mark(")"))
 		case t.is("∇"):
 			if afterOperand {
 				out = append(out, mark("*"))
@@ -57,6 +60,9 @@ func desugar(in []token) ([]token, *Error) {
 		default:
 			out = append(out, t)
 		}
+		if closing, ok := roots[i+1]; ok {
+			out = append(out, closing)
+		}
 	}
 	if len(bars) > 0 {
 		return nil, bars[0].pos.Errorf("this ‖ is never closed")
@@ -67,9 +73,9 @@ func desugar(in []token) ([]token, *Error) {
 // groupEnd returns the place after the bracket that closes the one at i.
 func groupEnd(in []token, i int) int {
 	for depth := 0; i < len(in); i++ {
-		if in[i].is("(", "[") {
+		if in[i].is("(", "[", "⟨") {
 			depth++
-		} else if in[i].is(")", "]") {
+		} else if in[i].is(")", "]", "⟩") {
 			if depth--; depth == 0 {
 				return i + 1
 			}

@@ -62,6 +62,9 @@ func Nearest(name string, candidates []string) string {
 		if slices.Equal(slices.Sorted(slices.Values([]byte(a))), slices.Sorted(slices.Values([]byte(b)))) {
 			d = min(d, 1) // swapped letters
 		}
+		if min(len(a), len(b)) >= 3 && (strings.HasPrefix(a, b) || strings.HasPrefix(b, a)) {
+			d = min(d, 3) // eps for epsilon
+		}
 		if d < least && d < 2*max(len(a), len(b)) {
 			best, least = c, d
 		}

@@ -60,8 +60,7 @@ func parseExpr(tokens []token, end Pos) (*Expr, *Error) {
 	var text strings.Builder
 	for i, t := range tokens {
 		if i > 0 && tokens[i-1].endsOperand() && (t.kind < markToken || t.is("(") && tokens[i-1].kind != nameToken) {
-			before := tokens[i-1].text
-			return nil, t.pos.Errorf("an operator is missing before %s", t.text).Hintf("write products with *, as in %s*%s", before, t.text)
+			return nil, adjacent(tokens[i-1], t)
 		}
 		word := [...]string{nameToken: "n", numberToken: "1", stringToken: `""`, markToken: t.text}[t.kind]
 		switch {
@@ -72,7 +71,7 @@ func parseExpr(tokens []token, end Pos) (*Expr, *Error) {
 		}
 		text.WriteString((word + "   ")[:stride])
 	}
-	tree, err := parser.ParseWithConfig(text.String(), &conf.Config{}) // no node limit: the file's size is one
+	tree, err := parser.ParseWithConfig(text.String(), &conf.Config{}) // no node limit: maxTokens is one
 	if err != nil {
 		var at *file.Error
 		if errors.As(err, &at) && strings.Contains(at.Message, "nesting") {

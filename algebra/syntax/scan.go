@@ -10,6 +10,7 @@ import (
 // Limits on the input.
 const (
 	MaxFileSize   = 1 << 20
+	maxTokens     = 400_000
 	maxNesting    = 100
 	maxNameLength = 64
 )
@@ -39,7 +40,7 @@ func (t token) is(marks ...string) bool {
 	return false
 }
 
-func (t token) endsOperand() bool { return t.kind < markToken || t.is(")", "]") }
+func (t token) endsOperand() bool { return t.kind < markToken || t.is(")", "]", "⟩") }
 
 // Greek maps each Greek letter to the name that it stands for.
 var Greek = map[rune]string{
@@ -55,13 +56,15 @@ var marks = map[rune]string{
 	'+': "+", '-': "-", '−': "-", '–': "-", '‐': "-", '‑': "-", '*': "*", '∗': "*", '×': "*", '⊙': "⊙", '∘': "⊙",
 	'·': "·", '⋅': "·", '∙': "·", '@': "@", '/': "/", '÷': "/", '∕': "/", '⊘': "/", '^': "^",
 	'(': "(", ')': ")", '[': "[", ']': "]", ',': ",", ':': ":", '=': "=", '←': "=", '≔': "=", '~': "~", '∼': "~",
-	'√': "√", '∇': "∇", '‖': "‖", '∥': "‖",
+	'√': "√", '∇': "∇", '‖': "‖", '∥': "‖", '⟨': "⟨", '⟩': "⟩",
 }
 
 const (
 	primes       = "'’′‘´ʹ"
 	quotes       = "\"“”„"
 	superscripts = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+	transposes   = "ᵀ⊤"
+	fractions    = "½⅓⅔¼¾"
 	accents      = "\u0302\u0303\u0304"
 )
 
@@ -81,6 +84,9 @@ func scan(file, src string) ([]token, *Error) {
 		for s.pos.Col <= len(s.pos.text) && s.peek(0) != '#' {
 			if err := s.token(); err != nil {
 				return nil, err
+			}
+			if len(s.tokens) > maxTokens {
+				return nil, s.pos.Errorf("the file holds more than %d names, numbers and signs", maxTokens).Hintf("keep large tables in CSV files")
 			}
 		}
 		if n := len(s.tokens); n > 0 && len(s.open) == 0 && (s.tokens[n-1].endsOperand() || s.tokens[n-1].is("‖")) {
@@ -134,13 +140,14 @@ func (s *scanner) token() *Error {
 	case isDigit(r) || r == '.' && isDigit(s.peek(1)):
 		s.number()
 	case among(superscripts)(r):
-		digits := norm.NFKC.String(s.take(among(superscripts)))
-		s.emit(markToken, "^", start)
-		if rest, negative := strings.CutPrefix(digits, "−"); negative {
-			s.emit(markToken, "-", start)
-			digits = rest
-		}
-		s.emit(numberToken, digits, start)
+		return s.superscript()
+	case among(fractions)(r):
+		above, below, _ := strings.Cut(norm.NFKC.String(string(r)), "⁄")
+		s.pos.Col++
+		s.tokens = append(s.tokens, token{markToken, "(", start}, token{numberToken, above, start},
+			token{markToken, "/", start}, token{numberToken, below, start}, token{markToken, ")", start})
+	case among(transposes)(r):
+		return s.stray()
 	case among(quotes + primes)(r):
 		return s.text()
 	case unicode.IsLetter(r) || r == '_':
@@ -148,6 +155,20 @@ func (s *scanner) token() *Error {
 	default:
 		return s.mark()
 	}
+	return nil
+}
+
+// superscript scans a whole exponent, as in x² and x⁻¹.
+func (s *scanner) superscript() *Error {
+	start := s.pos
+	digits, negative := strings.CutPrefix(norm.NFKC.String(s.take(among(superscripts))), "−")
+	if s.take(unicode.IsSpace); digits == "" || strings.Contains(digits, "−") || among("^ᐟ"+superscripts)(s.peek(0)) || s.peek(0) == '*' && s.peek(1) == '*' {
+		return start.Errorf("a superscript is one whole exponent").Hintf("write other powers with ^ and brackets, as in x^(1/2)")
+	}
+	if s.emit(markToken, "^", start); negative {
+		s.emit(markToken, "-", start)
+	}
+	s.emit(numberToken, digits, start)
 	return nil
 }
 
@@ -183,7 +204,7 @@ func (s *scanner) name() *Error {
 	start, name := s.pos, ""
 	for greek := false; ; s.pos.Col++ {
 		r := s.peek(0)
-		if among(superscripts + primes)(r) {
+		if among(superscripts + primes + transposes + fractions)(r) {
 			break
 		}
 		plain := []rune(norm.NFKD.String(string(r))) // µ, ϵ, ₁, ĝ and mathematical italics
@@ -239,55 +260,22 @@ func (s *scanner) mark() *Error {
 		s.pos.Col++
 	}
 	s.pos.Col++
-	s.emit(markToken, text, start)
+	if s.emit(markToken, text, start); text == "‖" && s.peek(0) == '₂' {
+		s.pos.Col++
+	}
 	switch n := len(s.open); text {
-	case "(", "[":
+	case "(", "[", "⟨":
 		if s.open = append(s.open, token{markToken, text, start}); n >= maxNesting {
 			return start.Errorf("brackets are nested more than %d deep", maxNesting)
 		}
-	case ")", "]":
-		if n == 0 || (s.open[n-1].text == "(") != (text == ")") {
+	case ")", "]", "⟩":
+		if n == 0 {
 			return start.Errorf("this %s closes nothing", text)
+		}
+		if open := s.open[n-1]; !strings.Contains("() [] ⟨⟩", open.text+text) {
+			return start.Errorf("this %s does not match the %s at %d:%d", text, open.text, open.pos.Line, open.pos.Col)
 		}
 		s.open = s.open[:n-1]
 	}
 	return nil
-}
-
-// stray explains a character that is not in the language.
-func (s *scanner) stray() *Error {
-	r, last := s.peek(0), ""
-	if n := len(s.tokens); n > 0 && s.tokens[n-1].kind == nameToken {
-		last = s.tokens[n-1].text
-	}
-	err := s.pos.Errorf("unexpected %q", r)
-	switch {
-	case r == '/':
-		return s.pos.Errorf("// is not an operator").Hintf("divide with /, or start a comment with #")
-	case r == '=':
-		return s.pos.Errorf("== is not an operator").Hintf("assign with =")
-	case r == '<' && s.peek(1) == '-':
-		return s.pos.Errorf("<- is not an operator").Hintf("assign with =")
-	case r == '<' || r == '>' || r == '?':
-		return err.Hintf("there are no comparisons; use min, max, clip or sign")
-	case r == '{' && strings.HasSuffix(last, "_"):
-		state := strings.TrimSuffix(last, "_")
-		return err.Hintf("write %s' for the next value and %s for the present one: %[1]s' = %[1]s - ...", state, state)
-	case r == '{' || r == '}':
-		return err.Hintf("group with ( )")
-	case r == '|':
-		return err.Hintf("write abs(u) or norm(u)")
-	case r == '\\':
-		return err.Hintf("write names without LaTeX's backslash, as in eta")
-	case r == ';':
-		return err.Hintf("a bracket is still open; a matrix is written by rows, as [[1, 0], [0, 1]]")
-	case r == '.' && unicode.IsLetter(s.peek(1)):
-		s.pos.Col++
-		member := s.take(func(r rune) bool { return unicode.IsLetter(r) || r == '.' })
-		if member == "T" {
-			return err.Hintf("write transpose(M)")
-		}
-		return err.Hintf("functions have no prefix: write %s(...)", member[strings.LastIndex(member, ".")+1:])
-	}
-	return err
 }

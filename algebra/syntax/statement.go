@@ -136,7 +136,7 @@ func find(tokens []token, marks ...string) int {
 		if tokens[i].is(marks...) {
 			return i
 		}
-		if tokens[i].is("(", "[") {
+		if tokens[i].is("(", "[", "⟨") {
 			i = groupEnd(tokens, i) - 1
 		}
 	}

@@ -71,7 +71,8 @@ func init() {
 var otherNames = map[string]string{
 	"ln": "log(u)", "sgn": "sign(u)", "maximum": "max(u, w)", "minimum": "min(u, w)", "clamp": "clip(u, low, high)",
 	"relu": "max(u, 0)", "pow": "u^p", "square": "u^2", "tr": "trace(M)", "mean": "sum(u)/trace(I), or E(e) over samples",
-	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "hessian": "hess(f, x)", "randn": "noise xi ~ normal on a line of its own",
+	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "f'": "grad(f, x)", "df": "grad(f, x)", "grad_f": "grad(f, x)",
+	"hessian": "hess(f, x)", "randn": "noise xi ~ normal on a line of its own",
 }
 
 func (s *scope) call(e *syntax.Expr) *formula.Node {
@@ -109,6 +110,9 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 
 func (s *scope) unknownFunction(e *syntax.Expr) *syntax.Error {
 	err := e.Pos.Errorf("unknown function %s", e.Text)
+	if len(s.errors) >= maxErrors {
+		return err
+	}
 	_, isValue := s.values[e.Text]
 	near := syntax.Nearest(e.Text, slices.Concat(slices.Collect(maps.Keys(builtins)), slices.Collect(maps.Keys(s.helpers))))
 	switch {

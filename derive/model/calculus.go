@@ -53,7 +53,7 @@ func (s *scope) objective(e *syntax.Expr) formula.Objective {
 	}
 	k := slices.IndexFunc(s.draws, func(l formula.Label) bool { return l.Law == formula.Sample && l.Name == o.Sample.Name })
 	if k < 0 {
-		s.draws = append(s.draws, o.Sample)
+		s.draw(o.Sample, tag.Pos)
 	} else if s.draws[k] != o.Sample && s.kind == ruleFile {
 		panic(tag.Pos.Errorf("the sample %s has another batch size above", o.Sample.Name))
 	}
@@ -90,8 +90,11 @@ func (s *scope) gradient(at *syntax.Expr, n, x *formula.Node) *formula.Node {
 	if formula.Contains(func(m *formula.Node) bool { return m.Op == formula.OpSqrtm }, n) {
 		panic(at.Pos.Errorf("sqrtm cannot be differentiated"))
 	}
-	g := formula.Gradient(formula.MatrixFree(n), x)
-	formula.Walk(func(*formula.Node) { s.work++ }, g)
+	if n = formula.MatrixFree(n); operations(n) > maxDifferentiated {
+		panic(at.Pos.Errorf("this has more than %d operations, too many to differentiate", maxDifferentiated))
+	}
+	g := formula.Gradient(n, x)
+	s.spend(operations(g), at.Pos)
 	return g
 }
 
@@ -121,11 +124,14 @@ func (s *scope) meanCall(c invocation) *formula.Node {
 	if len(c.args) == 1 {
 		return formula.Expect(n)
 	}
-	tag := name(c.args[0])
+	tag, found := name(c.args[0]), false
 	for _, l := range n.Free() {
 		if l.IsRandom() && (l.Name == tag || strings.HasSuffix(l.Name, "["+tag+"]")) {
-			n = formula.Mean(l, n)
+			n, found = formula.Mean(l, n), true
 		}
+	}
+	if !found {
+		panic(c.args[0].Pos.Errorf("nothing here is drawn with the label %s", tag).Hintf("E(j, e) is the mean over f[j] and xi[j] alone; E(e) is over all"))
 	}
 	return n
 }

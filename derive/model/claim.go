@@ -56,10 +56,11 @@ func (r *Rule) readerScope(in *Instance) *scope {
 	if in != nil {
 		s.params, s.numbers = slices.Concat(r.Params, in.Problem.Params), in.KnownNumbers()
 		for name, n := range in.Problem.scope.values {
-			if _, builtin := s.values[name]; !builtin {
+			if name != "pi" && name != "I" {
 				s.values[in.Problem.scope.rename(name)] = n
 			}
 		}
+		maps.Copy(s.values, in.Problem.scope.tables)
 	}
 	for name, what := range r.scope.fixed {
 		if n := r.scope.values[name]; n != nil {
@@ -159,6 +160,9 @@ func (c *Claim) declareBrownian(e *syntax.Expr) {
 		return
 	}
 	if m := brownian.FindStringSubmatch(e.Text); e.Kind == syntax.Name && m != nil && c.differential(e) < 0 && c.scope.values[e.Text] == nil {
+		if len(c.increments()) == maxDraws {
+			panic(e.Pos.Errorf("a claim has at most %d Brownian motions", maxDraws))
+		}
 		shape := formula.Shape{}
 		if m[1] == "W" {
 			shape = formula.Vector(c.scope.dim)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -40,14 +41,32 @@ func (s *scope) sized(c invocation) {
 	}
 }
 
-// maxTableEntries bounds the numbers that a file's builders may make in all.
-const maxTableEntries = 40_000_000
-
-func (s *scope) table(at syntax.Pos, name string, shape formula.Shape, data []float64) *formula.Node {
-	if s.work += len(data) / (maxTableEntries / maxOperations); s.work > maxOperations {
+// table returns a constant that prints as stem, with a number if another table has that name.
+func (s *scope) table(at syntax.Pos, stem string, shape formula.Shape, data []float64) *formula.Node {
+	if s.entries += len(data); s.entries > maxTableEntries {
+		s.work = maxOperations // this ends the file
 		panic(at.Errorf("the tables hold more than %d numbers", maxTableEntries))
 	}
-	return formula.Table(name, shape, data)
+	name := stem
+	for k := len(s.tables); s.tables[name] != nil || name != stem && s.written[name]; k++ {
+		name = s.rename(stem + "_" + strconv.Itoa(k))
+	}
+	s.tables[name] = formula.Table(name, shape, data)
+	return s.tables[name]
+}
+
+// built returns what a builder makes, named after the builder.
+func (s *scope) built(c invocation, shape formula.Shape, data []float64) *formula.Node {
+	return s.table(c.callee.Pos, s.unused(c.callee.Text), shape, data)
+}
+
+// unused returns a name like stem that the file does not have.
+func (s *scope) unused(stem string) string {
+	name := s.rename(stem)
+	for s.written[name] {
+		name = s.rename(name + "1")
+	}
+	return name
 }
 
 func (s *scope) fillCall(c invocation) *formula.Node {
@@ -66,19 +85,25 @@ func (s *scope) linspaceCall(c invocation) *formula.Node {
 	if len(data) > 1 {
 		floats.Span(data, from, to)
 	}
-	return s.table(c.callee.Pos, s.data.anonymous(), formula.Vector(len(data)), data)
+	return s.built(c, formula.Vector(len(data)), data)
 }
 
-// spdCall returns Q diag(λ) Qᵀ, with Q from the QR factorisation of a Gaussian matrix.
 func (s *scope) spdCall(c invocation) *formula.Node {
 	s.sized(c)
 	n, cond, seed := s.size(c.args[0]), s.number(c.args[1]), s.number(c.args[2])
 	if cond < 1 {
 		panic(c.args[1].Pos.Errorf("a condition number is at least 1"))
 	}
-	if s.work += n * n / 100 * n / 1000; s.work > maxOperations {
-		panic(c.callee.Pos.Errorf("the file takes more than %d operations", maxOperations))
+	s.spend(n*n/100*n/500, c.callee.Pos)
+	key := [3]float64{float64(n), cond, seed}
+	if s.data.spd[key] == nil {
+		s.data.spd[key] = spd(n, cond, seed)
 	}
+	return s.built(c, formula.Matrix(n, n), s.data.spd[key])
+}
+
+// spd returns Q diag(λ) Qᵀ, with Q from the QR factorisation of a Gaussian matrix.
+func spd(n int, cond, seed float64) []float64 {
 	random := rand.New(rand.NewPCG(math.Float64bits(seed), 0))
 	data := make([]float64, n*n)
 	for i := range data {
@@ -91,7 +116,7 @@ func (s *scope) spdCall(c invocation) *formula.Node {
 	q.Apply(func(_, j int, v float64) float64 { return v * math.Pow(cond, -float64(j)/float64(2*max(n-1, 1))) }, &q)
 	var h mat.SymDense
 	h.SymOuterK(1, &q)
-	return s.table(c.callee.Pos, s.data.anonymous(), formula.Matrix(n, n), mat.DenseCopyOf(&h).RawMatrix().Data)
+	return mat.DenseCopyOf(&h).RawMatrix().Data
 }
 
 func (s *scope) standardizeCall(c invocation) *formula.Node {
@@ -111,25 +136,21 @@ func (s *scope) standardizeCall(c invocation) *formula.Node {
 		floats.Scale(1/spread, column)
 		m.SetCol(j, column)
 	}
-	return s.table(c.callee.Pos, s.data.anonymous(), n.Shape, data)
+	return s.built(c, n.Shape, data)
 }
 
-// dataFiles are the CSV files of a problem.
+// dataFiles are what a problem's builders keep from one reading of it to the next.
 type dataFiles struct {
 	dir    string
 	tables map[string]*table.Table
 	// numeric has each file's numeric columns, found before any row is dropped.
 	numeric map[string][]int
-	count   int
+	// spd has the random matrices, which take long to make, by their arguments.
+	spd map[[3]float64][]float64
 }
 
-// anonymous names a table that is not assigned to a name.
-func (d *dataFiles) anonymous() string {
-	if d == nil {
-		return "table"
-	}
-	d.count++
-	return "table" + string(rune('A'+d.count%26))
+func newData(dir string) *dataFiles {
+	return &dataFiles{dir: dir, tables: map[string]*table.Table{}, numeric: map[string][]int{}, spd: map[[3]float64][]float64{}}
 }
 
 func text(e *syntax.Expr) string {
@@ -207,7 +228,7 @@ func (s *scope) csvCall(c invocation) *formula.Node {
 	if len(columns) == 1 {
 		shape = formula.Vector(len(data))
 	}
-	return s.table(c.callee.Pos, s.data.anonymous(), shape, data)
+	return s.built(c, shape, data)
 }
 
 func (s *scope) labelsCall(c invocation) *formula.Node {
@@ -219,7 +240,7 @@ func (s *scope) labelsCall(c invocation) *formula.Node {
 		text(c.args[2])
 	}
 	data, err := s.data.tables[path].Labels(columns[0], value)
-	return s.table(c.callee.Pos, s.data.anonymous(), formula.Vector(len(cells(c.args[0], data, err))), data)
+	return s.built(c, formula.Vector(len(cells(c.args[0], data, err))), data)
 }
 
 // dropIncomplete leaves out each row that lacks a cell in any column that the file uses.
@@ -228,23 +249,12 @@ func (s *scope) dropIncomplete(st syntax.Statement, file *syntax.File) {
 		panic(st.Pos.Errorf("unknown statement").Hintf("write: drop incomplete"))
 	}
 	used := map[string][]int{}
-	var find func(e *syntax.Expr)
-	find = func(e *syntax.Expr) {
+	visit(file, func(e *syntax.Expr) {
 		if e.Kind == syntax.Call && len(e.Args) > 1 && (e.Args[0].Text == "csv" || e.Args[0].Text == "labels") {
 			path, columns := s.columns(invocation{e.Args[0], e.Args[1:]})
 			used[path] = append(used[path], columns...)
 		}
-		for _, a := range e.Args {
-			find(a)
-		}
-	}
-	for _, other := range file.Statements {
-		for _, item := range other.Items {
-			if item.Value != nil {
-				find(item.Value)
-			}
-		}
-	}
+	})
 	if len(used) > 1 {
 		panic(st.Pos.Errorf("rows cannot be dropped alike from several files").Hintf("join them in one"))
 	}

@@ -41,7 +41,9 @@ func (s *scope) declared(e *syntax.Expr) string {
 	if _, taken := s.values[s.free(e)]; taken {
 		panic(e.Pos.Errorf("%s is defined already", e.Text))
 	}
-	s.values[e.Text] = nil
+	if s.values[e.Text] = nil; e.Text == "dt" && s.kind == ruleFile {
+		panic(e.Pos.Errorf("dt is the differential of time in the equation").Hintf("the step size is called eta; leave this out, and define dt = eta"))
+	}
 	return e.Text
 }
 
@@ -57,6 +59,9 @@ func (s *scope) declareParams(st syntax.Statement) {
 	for _, item := range st.Items {
 		if item.Target.Kind == syntax.Number {
 			panic(item.Target.Pos.Errorf("expected a name").Hintf("write decimals with a point, as in 0.9"))
+		}
+		if len(s.params) == maxParams {
+			panic(item.Target.Pos.Errorf("a file has at most %d parameters", maxParams))
 		}
 		p := Param{Name: s.declared(item.Target), Pos: item.Target.Pos}
 		if item.Op != "" && item.Op != "=" {
@@ -147,7 +152,7 @@ func (s *scope) drawFrom(e *syntax.Expr, names []string, scalar bool) {
 	}
 	for _, name := range names {
 		l.Name = s.rename(name)
-		s.draws = append(s.draws, l)
+		s.draw(l, e.Pos)
 		s.constant(name, formula.Noise(l.Name, l), "a noise")
 	}
 }
@@ -168,10 +173,10 @@ func (s *scope) drawRows(at *syntax.Expr, tables []*syntax.Expr, names []string)
 		if n.Shape.Rows != l.Shape.Rows {
 			panic(e.Pos.Errorf("this table has %s, but the first has %d", count(n.Shape.Rows, "row"), l.Shape.Rows))
 		}
-		table := formula.Table(s.rename(names[k])+"_rows", n.Shape, data)
+		table := s.table(e.Pos, s.unused(names[k]+"_rows"), n.Shape, data)
 		s.constant(names[k], formula.Row(s.rename(names[k]), l, table), "a noise")
 	}
-	s.draws = append(s.draws, l)
+	s.draw(l, at.Pos)
 }
 
 // misplaced complains of a declaration that belongs in another kind of file.

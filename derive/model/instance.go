@@ -23,7 +23,7 @@ type Instance struct {
 // parsed with apply to the problem's parameters too.
 func (r *Rule) On(problem Source) (*Instance, error) {
 	p, err := parseProblem(problem, r.scope.set.values, func(name string) bool {
-		return name != "k" && (r.scope.fixed[name] != "" || r.State(name) >= 0)
+		return r.scope.fixed[name] != "" || r.State(name) >= 0 || name == dt.Name
 	})
 	if err != nil {
 		return nil, err

@@ -141,6 +141,9 @@ func (s *scope) index(e *syntax.Expr) *formula.Node {
 		panic(e.Pos.Errorf("%s[...] is a function, not a value", base.Text).Hintf("write %s[i](x) or grad(f[i], x)", base.Text))
 	}
 	u := s.eval(base)
+	if len(e.Args) > 2 {
+		panic(e.Pos.Errorf("there are no slices").Hintf("list the entries, as in [x[0], x[1]]"))
+	}
 	if _, isValue := s.values[which.Text]; u.Op == formula.OpNoise && which.Kind == syntax.Name && (!isValue || s.kind == claimFile) && s.kind != problemFile {
 		l := u.Label
 		l.Name += "[" + which.Text + "]"
@@ -149,9 +152,6 @@ func (s *scope) index(e *syntax.Expr) *formula.Node {
 	if u.Shape.Rank == 1 && u.Shape.Rows == formula.D {
 		panic(e.Pos.Errorf("a rule holds in any dimension, so it cannot pick an entry").
 			Hintf("for the value at step k, write the name alone; for the next, add a prime"))
-	}
-	if len(e.Args) > 2 {
-		panic(e.Pos.Errorf("there are no slices").Hintf("list the entries, as in [x[0], x[1]]"))
 	}
 	if u.Shape.Rank == 0 {
 		panic(e.Pos.Errorf("a scalar has no entries"))

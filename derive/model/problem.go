@@ -5,7 +5,6 @@ import (
 
 	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/algebra/syntax"
-	"github.com/sme/sme/derive/internal/table"
 )
 
 // Problem is a concrete objective. It is read-only.
@@ -20,6 +19,7 @@ type Problem struct {
 	point       *formula.Node // the symbol that loss and field speak of
 	loss, field *formula.Node // of one sample; either may be nil
 	scope       *scope
+	last        map[string]*syntax.Expr // the target of each name's last assignment
 	derivatives derivatives
 }
 
@@ -29,17 +29,25 @@ func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, er
 	if err != nil {
 		return nil, err
 	}
-	data := &dataFiles{dir: src.Dir, tables: map[string]*table.Table{}, numeric: map[string][]int{}}
+	data := newData(src.Dir)
+	written := map[string]bool{}
+	visit(file, func(e *syntax.Expr) { written[e.Text] = written[e.Text] || e.Kind == syntax.Name })
 	read := func(dim int) *Problem {
 		s := newScope(problemFile, dim)
-		s.set, s.data, data.count = settings{set, "problem."}, data, 0
+		s.set, s.data, s.written = settings{set, "problem."}, data, written
 		s.rename = func(name string) string {
-			for taken(name) {
-				name += "_p"
+			symbol := name
+			for taken(symbol) || symbol != name && written[symbol] {
+				symbol += "_p"
 			}
-			return name
+			return symbol
 		}
-		p := &Problem{Source: src, scope: s}
+		p := &Problem{Source: src, scope: s, last: map[string]*syntax.Expr{}}
+		for _, st := range file.Statements {
+			if target := st.Items[0].Target; st.Keyword == "" && target.Kind == syntax.Name {
+				p.last[target.Text] = target
+			}
+		}
 		for _, keyword := range []string{"drop", "param"} {
 			for _, st := range file.Statements {
 				if st.Keyword == keyword && keyword == "drop" {
@@ -67,6 +75,24 @@ func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, er
 		p.scope.try(func() { p.finish(file.Start) })
 	}
 	return p, p.scope.errors.Err()
+}
+
+// visit calls f for every expression in a file.
+func visit(file *syntax.File, f func(*syntax.Expr)) {
+	var walk func(e *syntax.Expr)
+	walk = func(e *syntax.Expr) {
+		f(e)
+		for _, a := range e.Args {
+			walk(a)
+		}
+	}
+	for _, st := range file.Statements {
+		for _, item := range st.Items {
+			if walk(item.Target); item.Value != nil {
+				walk(item.Value)
+			}
+		}
+	}
 }
 
 func (p *Problem) run(st syntax.Statement) {
@@ -102,7 +128,11 @@ func (p *Problem) tabulate(item syntax.Item) {
 	}, n)
 	if n.Shape.Rank > 0 && len(n.Free()) == 0 && !open && n.Op != formula.OpFill {
 		_, data := s.numbersOf(target)
-		s.values[target.Text] = s.table(target.Pos, s.rename(target.Text), n.Shape, data)
+		stem := s.rename(target.Text)
+		if p.last[target.Text] != target {
+			stem = s.unused(target.Text)
+		}
+		s.values[target.Text] = s.table(target.Pos, stem, n.Shape, data)
 	}
 }
 

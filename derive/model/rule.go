@@ -28,6 +28,7 @@ type Rule struct {
 	Names map[*formula.Node]string
 
 	scope *scope
+	given map[string]bool // the declarations that have been read, such as "batch" and "start t"
 }
 
 // State is a value that is carried between steps.
@@ -39,8 +40,6 @@ type State struct {
 	Pos            syntax.Pos    // of its last update
 }
 
-const maxStates = 32
-
 // ParseRule reads a rule, with some of its parameters set.
 func ParseRule(src Source, set Values) (*Rule, error) {
 	file, err := syntax.Parse(src.Name, src.Text)
@@ -49,7 +48,7 @@ func ParseRule(src Source, set Values) (*Rule, error) {
 	}
 	s := newScope(ruleFile, formula.D)
 	s.set = settings{set, "rule."}
-	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s}
+	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s, given: map[string]bool{}}
 	if len(file.Statements) == 0 {
 		return nil, file.Start.Errorf("the rule is empty").Hintf("write an update, such as x' = x - eta*grad(f[i], x)")
 	}
@@ -88,10 +87,17 @@ func (r *Rule) State(name string) int {
 	return slices.IndexFunc(r.States, func(z State) bool { return z.Name == name })
 }
 
+// first reports whether a declaration is met for the first time.
+func (r *Rule) first(declaration string) bool {
+	defer func() { r.given[declaration] = true }()
+	return !r.given[declaration]
+}
+
 func (r *Rule) declare(st syntax.Statement) {
 	s := r.scope
 	switch st.Keyword {
 	case "state":
+		r.given["state"] = true
 		shape := formula.Vector(formula.D)
 		if st.Scalar {
 			shape = formula.Shape{}
@@ -118,7 +124,7 @@ func (r *Rule) declare(st syntax.Statement) {
 	case "param":
 		s.declareParams(st)
 	case "batch":
-		if s.sample.Arg != nil {
+		if !r.first("batch") {
 			panic(st.Pos.Errorf("the batch size is given twice"))
 		}
 		s.sample.Arg = s.batchSize(lone(st))
@@ -148,8 +154,12 @@ func (r *Rule) assign(item syntax.Item, primed map[string]bool) {
 		_, known := s.values[stem]
 		if target.Kind == syntax.Name && (isPrimed || !known && (item.Op != "=" || mentions(item.Value, stem))) {
 			s.values[stem], s.values[stem+"'"] = nil, nil
+			names := append(r.stateNames(), stem)
+			if !r.given["state"] && !mentions(item.Value, "x") {
+				names = names[1:]
+			}
 			panic(target.Pos.Errorf("%s is not a state, so it has no value to carry from step to step", stem).
-				Hintf("declare every state: state %s", strings.Join(append(r.stateNames(), stem), ", ")))
+				Hintf("declare every state: state %s", strings.Join(names, ", ")))
 		}
 		if s.assign(item); target.Kind == syntax.Name && r.Names[s.values[stem]] == "" {
 			r.Names[s.values[stem]] = stem
@@ -201,6 +211,9 @@ func (r *Rule) start(item syntax.Item) {
 	if item.Op != "=" || k < 0 && item.Target.Text != "t" {
 		panic(item.Target.Pos.Errorf("start gives a state, or t, its first value").Hintf("write start v = 1, after state x, v"))
 	}
+	if !r.first("start " + item.Target.Text) {
+		panic(item.Target.Pos.Errorf("%s is started twice", item.Target.Text))
+	}
 	current := maps.Clone(s.values)
 	defer func() { s.values = current }()
 	for _, z := range r.States {
@@ -211,8 +224,6 @@ func (r *Rule) start(item syntax.Item) {
 	switch {
 	case len(n.Free()) > 0:
 		panic(item.Value.Pos.Errorf("a first value cannot be random"))
-	case k >= 0 && r.States[k].Start != nil:
-		panic(item.Target.Pos.Errorf("%s is started twice", item.Target.Text))
 	case k >= 0:
 		r.States[k].Start = s.shaped(item.Value, n, r.States[k].Symbol.Shape)
 		s.positions[r.States[k].Primed] = item.Target.Pos

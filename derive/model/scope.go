@@ -10,16 +10,6 @@ import (
 	"github.com/sme/sme/algebra/syntax"
 )
 
-// Limits on what a file may build.
-const (
-	maxOperations = 200_000
-	maxDepth      = 500
-	maxPower      = 1000
-	maxNumberBits = 4096
-	// MaxDimension bounds the size of a vector that a builder makes, and the dimension.
-	MaxDimension = 2000
-)
-
 type fileKind uint8
 
 const (
@@ -46,12 +36,16 @@ type scope struct {
 	set     settings
 	rename  func(string) string // gives a problem's names their symbols
 	data    *dataFiles
+	written map[string]bool          // the names in a problem's text
+	tables  map[string]*formula.Node // by the names that they print with
 
-	positions map[*formula.Node]syntax.Pos
-	meanings  map[*syntax.Expr]*formula.Node
-	depths    map[*formula.Node]int
-	work      int
-	errors    syntax.Errors
+	positions     map[*formula.Node]syntax.Pos
+	meanings      map[*syntax.Expr]*formula.Node
+	depths        map[*formula.Node]int
+	work, nesting int
+	entries       int // of the tables
+	arithmetic    int64
+	errors        syntax.Errors
 }
 
 type helper struct {
@@ -64,8 +58,8 @@ type helper struct {
 func newScope(kind fileKind, dim int) *scope {
 	s := &scope{
 		kind: kind, dim: dim, sample: formula.Label{Law: formula.Sample},
-		values: map[string]*formula.Node{}, fixed: map[string]string{}, helpers: map[string]*helper{},
-		sums: map[string]formula.Label{}, numbers: numeric.Point{}, rename: func(name string) string { return name },
+		values: map[string]*formula.Node{}, fixed: map[string]string{}, helpers: map[string]*helper{}, tables: map[string]*formula.Node{},
+		data: newData(""), sums: map[string]formula.Label{}, numbers: numeric.Point{}, rename: func(name string) string { return name },
 		positions: map[*formula.Node]syntax.Pos{}, meanings: map[*syntax.Expr]*formula.Node{}, depths: map[*formula.Node]int{},
 	}
 	s.constant("pi", formula.Pi, "a constant")
@@ -89,11 +83,11 @@ type follows struct{}
 // try runs one statement, and records the error that it throws.
 func (s *scope) try(statement func()) {
 	defer func() {
-		s.locals = nil
+		s.locals, s.nesting = nil, 0
 		switch r := recover().(type) {
 		case nil, follows:
 		case *syntax.Error:
-			if !slices.ContainsFunc(s.errors, func(e error) bool { return e.Error() == r.Error() }) {
+			if len(s.errors) < maxErrors && !slices.ContainsFunc(s.errors, func(e error) bool { return e.Error() == r.Error() }) {
 				s.errors = append(s.errors, r)
 			}
 		default:
@@ -105,10 +99,14 @@ func (s *scope) try(statement func()) {
 
 // eval returns the meaning of an expression.
 func (s *scope) eval(e *syntax.Expr) *formula.Node {
+	if e.Kind == syntax.Number {
+		return formula.Const(e.Value)
+	}
+	if s.nesting++; s.nesting > maxNesting {
+		panic(e.Pos.Errorf("this expression is nested too deeply"))
+	}
 	var n *formula.Node
 	switch e.Kind {
-	case syntax.Number:
-		return formula.Const(e.Value)
 	case syntax.Name:
 		n = s.lookup(e)
 	case syntax.String:
@@ -124,31 +122,10 @@ func (s *scope) eval(e *syntax.Expr) *formula.Node {
 	case syntax.List:
 		n = s.list(e)
 	}
+	s.nesting--
 	s.admit(n, e.Pos)
 	s.meanings[e] = n
 	return n
-}
-
-// admit records where a node comes from, and holds it to the limits.
-func (s *scope) admit(n *formula.Node, pos syntax.Pos) {
-	if _, known := s.positions[n]; !known {
-		s.positions[n] = pos
-		for _, a := range n.Args {
-			s.depths[n] = max(s.depths[n], s.depths[a]+1)
-		}
-	}
-	c, _ := n.Coefficient()
-	switch s.work++; {
-	case s.work > maxOperations:
-		if s.work = maxOperations; len(s.errors) > 0 {
-			panic(follows{})
-		}
-		panic(pos.Errorf("the file takes more than %d operations", maxOperations))
-	case s.depths[n] > maxDepth:
-		panic(pos.Errorf("this value is more than %d operations deep", maxDepth))
-	case c.Num().BitLen()+c.Denom().BitLen() > maxNumberBits:
-		panic(pos.Errorf("this number has too many digits"))
-	}
 }
 
 func (s *scope) lookup(e *syntax.Expr) *formula.Node {
@@ -157,7 +134,7 @@ func (s *scope) lookup(e *syntax.Expr) *formula.Node {
 		n, ok = s.values[e.Text]
 	}
 	switch {
-	case !ok:
+	case !ok && len(s.errors) < maxErrors:
 		panic(s.unknown(e))
 	case n == nil:
 		panic(follows{})
@@ -165,7 +142,7 @@ func (s *scope) lookup(e *syntax.Expr) *formula.Node {
 	return n
 }
 
-var stepSizeNames = []string{"lr", "learning_rate", "step", "stepsize", "step_size", "alpha", "gamma", "h"}
+var stepSizeNames = []string{"lr", "learning_rate", "step", "stepsize", "step_size", "alpha", "gamma", "h", "dt"}
 
 func (s *scope) unknown(e *syntax.Expr) *syntax.Error {
 	name := e.Text
@@ -182,8 +159,10 @@ func (s *scope) unknown(e *syntax.Expr) *syntax.Error {
 		return err.Hintf("a problem cannot depend on the step size or the time")
 	case s.values[stem] != nil && slices.Contains([]string{"_k", "_t", "_n"}, name[len(stem):]):
 		return err.Hintf("write %s for the present value and %[1]s' for the next", stem)
+	case name == "e":
+		return err.Hintf("write exp(u) for the exponential, or declare: param e = 1")
 	case s.kind == ruleFile && slices.Contains(stepSizeNames, name) && (near == "" || near[0] != name[0]):
-		return err.Hintf("the step size is called eta; write eta, or define %s = eta, or declare: param %[1]s = 0.1", name)
+		return err.Hintf("the step size is called eta; write eta, or define %s = eta on an earlier line", name)
 	case near != "":
 		return err.Hintf("did you mean %s?", near)
 	case s.kind == claimFile:
@@ -216,10 +195,10 @@ func (s *scope) free(e *syntax.Expr) string {
 func (s *scope) assign(item syntax.Item) {
 	target := item.Target
 	switch {
-	case target.Kind == syntax.Call && item.Op == "=":
+	case target.Kind == syntax.Call && item.Op == "=" && (s.kind != ruleFile || s.values[target.Args[0].Text] == nil):
 		s.define(item)
 		return
-	case target.Kind == syntax.Index && s.kind == ruleFile:
+	case (target.Kind == syntax.Index || target.Kind == syntax.Call) && s.kind == ruleFile:
 		panic(target.Pos.Errorf("only a whole name can be assigned").
 			Hintf("write %s' for the next value and %[1]s for the present one: %[1]s' = %[1]s - ...", target.Args[0].Text))
 	case target.Kind == syntax.Name && (target.Text == "batch" && s.kind == ruleFile || target.Text == "order" && s.kind == claimFile):
@@ -229,12 +208,9 @@ func (s *scope) assign(item syntax.Item) {
 	if item.Op != "=" {
 		value = &syntax.Expr{Kind: syntax.Binary, Pos: target.Pos, Text: item.Op[:1], Args: []*syntax.Expr{target, value}}
 	}
-	defer func() {
-		if _, ok := s.values[name]; !ok {
-			s.values[name] = nil
-		}
-	}()
-	s.values[name] = s.eval(value)
+	var n *formula.Node // stays nil on an error
+	defer func() { s.values[name] = n }()
+	n = s.eval(value)
 }
 
 func (s *scope) define(item syntax.Item) {
@@ -283,6 +259,7 @@ func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 	if !s.isConstant(n) || n.Shape.Rank > 0 && n.Shape.Rows == formula.D {
 		panic(e.Pos.Errorf("this must be made of numbers and parameters only"))
 	}
+	s.afford(n, e.Pos)
 	v, err := numeric.New(s.numbers).Eval(n)
 	if err != nil {
 		panic(e.Pos.Errorf("%v", err))
@@ -296,7 +273,7 @@ func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 // isConstant reports whether n is made of numbers and parameters.
 func (s *scope) isConstant(n *formula.Node) bool {
 	return len(n.Free()) == 0 && !formula.Contains(func(m *formula.Node) bool {
-		isParam := slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
-		return m.Op == formula.OpCall || m.Op == formula.OpSymbol && m != formula.Pi && !isParam
+		return m.Op == formula.OpCall ||
+			m.Op == formula.OpSymbol && m != formula.Pi && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
 	}, n)
 }
