@@ -6,8 +6,6 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/sme/sme/algebra/syntax"
 )
 
 // dialect is the typography of a style. Its functions take and return markup,
@@ -15,6 +13,8 @@ import (
 type dialect struct {
 	plus, minus, negate, equals   string
 	comma, space, hadamard, colon string
+	dot                           string // for a product that a space would not make clear
+	resume                        string // after a comma at which the line may be broken
 
 	letter   func(string) string // one letter or sign
 	word     func(string) string // the name of a function
@@ -24,7 +24,9 @@ type dialect struct {
 	sup, sub func(base, script string) string
 	root     func(string) string
 	fraction func(above, below string) string
-	width    func(string) int // about, in characters
+	width    func(string) int  // about, in characters
+	tall     func(string) bool // it holds a fraction
+	first    func(string) rune // the sign that it begins with
 }
 
 // breakHere marks a place where a line may be broken.
@@ -35,6 +37,11 @@ func unbreakable(s string) string { return strings.ReplaceAll(s, breakHere, "") 
 func same(s string) string { return s }
 
 func concat(open, inner, closing string) string { return open + inner + closing }
+
+func firstRune(s string) rune {
+	r, _ := utf8.DecodeRuneInString(s)
+	return r
+}
 
 func runeCount(s string) int { return utf8.RuneCountInString(unbreakable(s)) }
 
@@ -47,8 +54,9 @@ var source = dialect{
 
 var text = dialect{
 	plus: " + ", minus: " − ", negate: "−", equals: " = ", comma: ", ", space: " ", hadamard: " ⊙ ", colon: " : ",
-	letter: strings.NewReplacer("𝔼", "E", "𝟏", "1⃗").Replace, word: same, name: same, number: atom, fence: concat, width: runeCount,
-	sup: script("^", "0123456789()ijlmn′″‴ᵀ", "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾ⁱʲˡᵐⁿ′″‴ᵀ"),
+	dot: " · ", resume: " ", first: firstRune,
+	letter: strings.NewReplacer("𝔼", "E").Replace, word: same, name: same, fence: concat, width: runeCount,
+	sup: script("^", "0123456789-()ijlmn′″‴ᵀ", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁽⁾ⁱʲˡᵐⁿ′″‴ᵀ"),
 	sub: script("_", "0123456789ijklmnp", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖₗₘₙₚ"),
 }
 
@@ -85,65 +93,6 @@ func scientific(d *dialect, digits string, plain func(string) string) printed {
 	return printed{plain(mantissa) + d.letter("·") + power, chainLevel}
 }
 
-var latexSigns = map[string]string{
-	"∇": `\nabla `, "𝔼": `\operatorname{E}`, "∑": `\sum`, "𝟏": `\mathbf{1}`, "ᵀ": `\top`, "≥": `\ge `, "·": `\cdot `,
-	"′": `\prime`, "″": `\prime\prime`, "‴": `\prime\prime\prime`, "ε": `\varepsilon `,
-	"⟨": `\langle `, "⟩": `\rangle `, "‖": `\|`,
-}
-
-var latexMarkup = regexp.MustCompile(`\\(operatorname|mathit|mathrm|[bB]ig[lr]|frac)|[{}^_\x00]`)
-var latexCommand = regexp.MustCompile(`\\[a-zA-Z]+ ?|\\.`)
-
-var latex = dialect{
-	plus: " + ", minus: " - ", negate: "-", equals: " &= ", comma: ", ", space: `\,`, hadamard: ` \odot `, colon: " : ",
-	letter: func(s string) string {
-		if command, ok := latexSigns[s]; ok {
-			return command
-		}
-		if r, _ := utf8.DecodeRuneInString(s); syntax.Greek[r] != "" {
-			return `\` + syntax.Greek[r] + " "
-		}
-		return s
-	},
-	word: func(s string) string {
-		if len(s) == 1 {
-			return `\mathrm{` + s + "}"
-		}
-		return `\operatorname{` + s + "}"
-	},
-	name: func(s string) string { return `\mathit{` + strings.ReplaceAll(s, "_", `\_`) + "}" },
-	// \left and \right could not span a broken line.
-	fence: func(open, inner, closing string) string {
-		if command, ok := latexSigns[open]; ok {
-			open, closing = command, latexSigns[closing]
-		}
-		switch {
-		case strings.Contains(inner, `\frac`):
-			return `\Bigl` + open + inner + `\Bigr` + closing
-		case strings.Contains(inner, "("):
-			return `\bigl` + open + inner + `\bigr` + closing
-		}
-		return open + inner + closing
-	},
-	sup: func(base, s string) string {
-		if strings.Contains(base, "^") && strings.HasSuffix(base, "}") {
-			base = "{" + unbreakable(base) + "}"
-		}
-		return base + "^{" + unbreakable(s) + "}"
-	},
-	sub: func(base, s string) string {
-		if strings.Contains(base, "_") && strings.HasSuffix(base, "}") {
-			base = "{" + unbreakable(base) + "}"
-		}
-		return base + "_{" + unbreakable(s) + "}"
-	},
-	root:     func(s string) string { return `\sqrt{` + unbreakable(s) + "}" },
-	fraction: func(a, b string) string { return `\frac{` + unbreakable(a) + "}{" + unbreakable(b) + "}" },
-	width: func(s string) int {
-		return len(latexCommand.ReplaceAllString(latexMarkup.ReplaceAllString(s, ""), "x"))
-	},
-}
-
 func element(tag string, parts ...string) string {
 	return "<" + tag + ">" + strings.Join(parts, "") + "</" + tag + ">"
 }
@@ -154,10 +103,10 @@ var tags = regexp.MustCompile(`<[^>]*>|\x00`)
 
 var mathML = dialect{
 	plus: "<mo>+</mo>", minus: "<mo>−</mo>", negate: `<mo form="prefix">−</mo>`, equals: "<mo>=</mo>", comma: "<mo>,</mo>",
-	space: `<mspace width="0.17em"/>`, hadamard: "<mo>⊙</mo>", colon: "<mo>:</mo>",
+	space: `<mspace width="0.17em"/>`, hadamard: "<mo>⊙</mo>", colon: "<mo>:</mo>", dot: "<mo>·</mo>",
 	letter: func(s string) string {
-		s = strings.NewReplacer("𝔼", "E", "ᵀ", "⊤").Replace(s)
-		if r, _ := utf8.DecodeRuneInString(s); !unicode.IsLetter(r) || unicode.Is(unicode.Greek, r) && unicode.IsUpper(r) {
+		r := firstRune(s)
+		if s = strings.NewReplacer("𝔼", "E", "ᵀ", "⊤").Replace(s); !unicode.IsLetter(r) || r == '𝔼' || unicode.Is(unicode.Greek, r) && unicode.IsUpper(r) {
 			return `<mi mathvariant="normal">` + html.EscapeString(s) + "</mi>"
 		}
 		return element("mi", html.EscapeString(s))
@@ -165,19 +114,35 @@ var mathML = dialect{
 	word: func(s string) string { return `<mi mathvariant="normal">` + html.EscapeString(s) + "</mi>" },
 	name: func(s string) string { return element("mi", html.EscapeString(s)) },
 	fence: func(open, inner, closing string) string {
-		const mark = `<mo stretchy="false" lspace="0" rspace="0">`
+		mark := `<mo stretchy="false" lspace="0" rspace="0">`
+		if strings.Contains(inner, "<mfrac>") { // a fixed size, as the pair may be on two lines
+			mark = `<mo stretchy="true" symmetric="true" minsize="2em" maxsize="2em" lspace="0" rspace="0">`
+		}
 		return mark + open + "</mo>" + inner + mark + closing + "</mo>"
 	},
-	sup:      func(base, s string) string { return element("msup", row(base), row(s)) },
+	sup: func(base, s string) string {
+		if inner, ok := strings.CutPrefix(base, "<msub>"); ok && strings.Index(inner, "</msub>")+len("</msub>") == len(inner) {
+			return element("msubsup", strings.TrimSuffix(inner, "</msub>"), row(s))
+		}
+		return element("msup", row(base), row(s))
+	},
 	sub:      func(base, s string) string { return element("msub", row(base), row(s)) },
 	root:     func(s string) string { return element("msqrt", unbreakable(s)) },
 	fraction: func(a, b string) string { return element("mfrac", row(a), row(b)) },
 	width:    func(s string) int { return utf8.RuneCountInString(tags.ReplaceAllString(s, "")) * 3 / 2 },
+	tall:     func(s string) bool { return strings.Contains(s, "<mfrac>") },
+	first: func(s string) rune {
+		if strings.HasPrefix(s, "<mfrac>") || strings.HasPrefix(s, "<msqrt>") {
+			return ' '
+		}
+		return firstRune(tags.ReplaceAllString(s, ""))
+	},
 }
 
 func init() {
+	text.number = func(s string) printed { return scientific(&text, s, same) }
 	latex.number = func(s string) printed { return scientific(&latex, s, same) }
 	mathML.number = func(s string) printed {
-		return scientific(&mathML, s, func(s string) string { return element("mn", s) })
+		return scientific(&mathML, s, func(s string) string { return element("mn", strings.Replace(s, "-", "−", 1)) })
 	}
 }

@@ -13,19 +13,30 @@ type Row struct {
 	Left, Right *formula.Node
 }
 
-// lineWidth is the length at which lines are broken, by style.
-var lineWidth = [...]int{Text: 96, LaTeX: 70, MathML: 100, Source: 96}
+// lineWidth is the length at which lines are broken, by style. LaTeX's, with the
+// indent, fits the text of the standard article class.
+var lineWidth = [...]int{Text: 96, LaTeX: 64, MathML: 100, Source: 96}
 
 // Rows prints equations one under another, breaking long ones before + and −.
 // LaTeX comes as the rows of an align environment, MathML as a math element.
 func (p *Printer) Rows(rows ...Row) string {
 	var lines []string
-	for _, r := range rows {
-		left, right := r.Prefix+p.Formula(r.Left), p.print(r.Right)
-		if p.abbrev[r.Right] == r.Left.Name && r.Left.Op == formula.OpSymbol {
-			right = p.spell(r.Right)
+	lefts, widest := make([]string, len(rows)), 0
+	for k, r := range rows {
+		if lefts[k] = r.Prefix + p.Formula(r.Left); isDifferential(r.Left) {
+			lefts[k] = r.Prefix + p.differential(p.name(strings.TrimPrefix(r.Left.Name, "d ")))
 		}
-		parts := p.fill(right.text, lineWidth[p.style]-min(p.d.width(left), 20))
+		widest = max(widest, p.d.width(lefts[k]))
+	}
+	for k, r := range rows {
+		left, indent, how := lefts[k], widest, p.print
+		if p.style == Text || p.style == Source { // these are not aligned
+			indent = p.d.width(left)
+		}
+		if p.abbrev[r.Right] == r.Left.Name && r.Left.Op == formula.OpSymbol {
+			how = p.spell
+		}
+		parts := p.fill(p.whole(r.Right, how), lineWidth[p.style]-min(indent, 20))
 		for i, part := range parts {
 			lines = append(lines, p.line(left, part, i, parts))
 		}
@@ -47,7 +58,7 @@ func (p *Printer) line(left, part string, i int, parts []string) string {
 		} else {
 			left, part = "", `<mspace width="2em"/>`+part
 		}
-		return `<mtr><mtd style="text-align:right;padding-right:0">` + row(left) + `</mtd><mtd style="text-align:left;padding-left:0">` + row(part) + "</mtd></mtr>"
+		return `<mtr><mtd columnalign="right" style="text-align:right;text-align:-webkit-right;padding-right:0">` + row(left) + `</mtd><mtd columnalign="left" style="text-align:left;padding-left:0">` + row(part) + "</mtd></mtr>"
 	case p.style == Source: // a statement continues only after an operator
 		if i > 0 {
 			part = "    " + part[len(p.d.plus):]
@@ -61,6 +72,9 @@ func (p *Printer) line(left, part string, i int, parts []string) string {
 	case i == 0:
 		return left + p.d.equals + part
 	case p.style == LaTeX:
+		if factor, ok := strings.CutPrefix(part, p.d.space); ok {
+			part = ` \cdot ` + factor
+		}
 		return `&\qquad` + part
 	}
 	return strings.Repeat(" ", min(p.d.width(left), 20)+3) + part
@@ -74,6 +88,13 @@ func (p *Printer) fill(text string, width int) (lines []string) {
 	for i, c := range chunks {
 		depths[i+1] = depths[i] + strings.Count(c, "(") + strings.Count(c, "[") - strings.Count(c, ")") - strings.Count(c, "]")
 		widths[i+1] = widths[i] + p.d.width(c)
+	}
+	for i, c := range chunks { // a product holds together better than a sum
+		if depths[i] *= 2; p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
+			depths[i] += 3
+		} else if p.style == LaTeX && strings.HasPrefix(c, p.d.space) {
+			depths[i] += 5
+		}
 	}
 	for from := 0; from < len(chunks); {
 		to := from + 1
@@ -90,12 +111,6 @@ func (p *Printer) fill(text string, width int) (lines []string) {
 // Abbreviate names the long subexpressions that occur more than once in the
 // formulas, and returns their definitions, each after those that it uses.
 func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
-	shown := func(n *formula.Node) []*formula.Node {
-		if n.Op == formula.OpAlias {
-			return n.Args[1:]
-		}
-		return n.Args
-	}
 	var order []*formula.Node // inputs first
 	sizes := map[*formula.Node]int{}
 	var visit func(n *formula.Node)
@@ -127,10 +142,14 @@ func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 			counts[a] = min(counts[a]+counts[n], 1e6)
 		}
 	}
+	// Next to a symbol w, w₁ would read as its entry.
+	stems := []string{"s r q c", "w u y z", "P Q R S"}
+	for rank, choices := range stems {
+		letters := strings.Fields(choices)
+		stems[rank] = letters[max(slices.IndexFunc(letters, func(s string) bool { return !p.inUse(p.d.letter(s)) }), 0)]
+	}
 	for _, n := range slices.Backward(named) {
-		stem := []string{"s", "w", "P"}[n.Shape.Rank]
-		p.Reserve(stem)
-		symbol := p.Fresh(stem, n.Shape)
+		symbol := p.numbered(stems[n.Shape.Rank], 1, n.Shape)
 		p.abbrev[n], definitions = symbol.Name, append(definitions, Row{Left: symbol, Right: n})
 	}
 	return definitions

@@ -22,21 +22,25 @@ func (p *Printer) math(n *formula.Node) printed {
 	case formula.OpIdentity:
 		return atom(d.letter("I"))
 	case formula.OpIndex:
-		return atom(d.sub(p.at(atomLevel, n.Args[0]), d.number(strconv.Itoa(n.Entry)).text))
+		return p.entry(n)
 	case formula.OpDot:
 		return atom(d.fence("⟨", p.list(n.Args), "⟩"))
 	case formula.OpNorm:
 		return atom(d.fence("‖", p.list(n.Args), "‖"))
 	case formula.OpMatMul:
-		return printed{p.at(chainLevel, n.Args[0]) + d.space + p.operand(n.Args[1]), chainLevel}
+		return printed{p.at(chainLevel, n.Args[0]) + p.times(n.Args[0], p.operand(n.Args[1])), chainLevel}
 	case formula.OpOuter:
-		return printed{p.at(powerLevel, n.Args[0]) + d.space + d.sup(p.at(atomLevel, n.Args[1]), d.letter("ᵀ")), chainLevel}
+		left, right := p.print(n.Args[0]), d.sup(p.at(atomLevel, n.Args[1]), d.letter("ᵀ"))
+		if p.endsBare(n.Args[0]) && d.first(right) == '(' {
+			left.level = sumLevel
+		}
+		return printed{p.bracket(powerLevel, left) + d.space + right, chainLevel}
 	case formula.OpTranspose:
 		return printed{d.sup(p.at(atomLevel, n.Args[0]), d.letter("ᵀ")), powerLevel}
 	case formula.OpSqrtm:
 		return printed{d.sup(p.at(atomLevel, n.Args[0]), d.number("1/2").text), powerLevel}
 	case formula.OpTrace:
-		if _, taken := p.names["d"]; n.Args[0].Op == formula.OpIdentity && !taken {
+		if n.Args[0].Op == formula.OpIdentity && !p.inUse(d.letter("d")) {
 			return atom(d.letter("d"))
 		}
 		return p.function("tr", n.Args...)
@@ -49,6 +53,8 @@ func (p *Printer) math(n *formula.Node) printed {
 			sign := d.letter("𝔼")
 			if !n.Label.IsRandom() {
 				sign = d.letter("∑")
+			} else if p.style == Text && p.inUse(sign) {
+				sign = "𝔼"
 			}
 			if n.Label.Law == formula.Steps {
 				sign = d.sub(sign, d.letter("k")+d.letter("≥")+d.number("0").text)
@@ -63,6 +69,42 @@ func (p *Printer) math(n *formula.Node) printed {
 	return p.function(sourceFunctions[n.Op], n.Args...)
 }
 
+// entry prints x₀, or x[0] where a subscript could be misread.
+func (p *Printer) entry(n *formula.Node) printed {
+	u, k := p.at(atomLevel, n.Args[0]), p.d.number(strconv.Itoa(n.Entry)).text
+	if s, of := p.d.sub(u, k), n.Args[0]; !p.inUse(s) && !p.named(of) && !subscript.MatchString(of.Name) {
+		return atom(s)
+	}
+	return atom(u + p.d.fence("[", k, "]"))
+}
+
+// endsBare reports whether n ends in a function whose point is left out.
+func (p *Printer) endsBare(n *formula.Node) bool {
+	switch {
+	case n == nil || p.named(n):
+		return false
+	case n.Op == formula.OpMatMul:
+		return p.endsBare(n.Args[1])
+	case n.Op == formula.OpAlias && n.Name == formula.AliasCentred:
+		return p.endsBare(n.Args[1])
+	case n.Op == formula.OpAlias:
+		return n.Name == formula.AliasSigma && n.Args[1] == p.implied
+	}
+	return n.Op == formula.OpCall && len(n.Args) == 1 && n.Args[0] == p.implied
+}
+
+// times prints a factor that follows another. It gets a dot if it would
+// otherwise read as more digits, or as the point at which the other is taken.
+func (p *Printer) times(before *formula.Node, factor string) string {
+	if r := p.d.first(factor); '0' <= r && r <= '9' || r == '(' && p.endsBare(before) {
+		return p.d.dot + factor
+	}
+	if p.style == LaTeX {
+		return p.breakBefore(factor) + p.d.space + factor
+	}
+	return p.d.space + factor
+}
+
 // operand prints what a matrix multiplies.
 func (p *Printer) operand(n *formula.Node) string {
 	if n.Op == formula.OpMatMul {
@@ -75,7 +117,7 @@ func (p *Printer) mathFunction(n *formula.Node) printed {
 	switch u := n.Args[0]; {
 	case n.Name == "abs":
 		return atom(p.d.fence("|", p.print(u).text, "|"))
-	case n.Name == "exp" && p.style != Text && len(New(Text, nil, u).Formula(u)) < 12:
+	case n.Name == "exp" && p.style != Text && p.size(u) <= 5 && !p.inUse(p.d.letter("e")):
 		return printed{p.d.sup(p.d.word("e"), p.print(u).text), powerLevel}
 	}
 	return p.function(n.Name, n.Args...)
@@ -148,6 +190,9 @@ func (p *Printer) mathAlias(n *formula.Node) printed {
 	case formula.AliasSigma:
 		return atom(p.d.letter("Σ") + p.point(shown))
 	case formula.AliasCentred:
+		if p.endsBare(shown) {
+			return atom(p.d.letter("δ") + p.mathCall(shown).text)
+		}
 		return printed{p.d.letter("δ") + p.mathCall(shown).text, powerLevel}
 	default:
 		return printed{p.derivative(shown, 3) + p.d.colon + p.at(powerLevel, n.Args[2]), productLevel}
@@ -166,24 +211,30 @@ func (p *Printer) side(factors []*formula.Node) printed {
 	if k := slices.IndexFunc(others, isDifferential); k >= 0 {
 		others = append(slices.Delete(slices.Clone(others), k, k+1), others[k])
 	}
-	var parts []string
-	for _, f := range scalars {
-		parts = append(parts, p.at(chainLevel, f))
-	}
-	s := printed{level: chainLevel}
-	var entrywise []string
-	for _, f := range others {
-		if len(others) == 1 {
-			entrywise = append(entrywise, p.at(chainLevel, f))
-		} else {
-			entrywise, s.level = append(entrywise, p.at(powerLevel, f)), productLevel
+	var b strings.Builder
+	bare, result, all := chainLevel, chainLevel, slices.Concat(scalars, others)
+	for k, f := range all {
+		if k == len(scalars) && len(others) > 1 {
+			bare, result = powerLevel, productLevel
+		}
+		switch text := p.at(bare, f); {
+		case k == 0:
+			b.WriteString(text)
+		case k > len(scalars):
+			b.WriteString(p.breakBefore(text) + p.d.hadamard + text)
+		default:
+			b.WriteString(p.times(all[k-1], text))
 		}
 	}
-	if entrywise != nil {
-		parts = append(parts, strings.Join(entrywise, p.d.hadamard))
+	return printed{b.String(), result}
+}
+
+// breakBefore allows a new line before a long factor.
+func (p *Printer) breakBefore(factor string) string {
+	if p.d.width(factor) < 15 {
+		return ""
 	}
-	s.text = strings.Join(parts, p.d.space)
-	return s
+	return breakHere
 }
 
 func isProductWithMatrix(n *formula.Node) bool { return n.Op == formula.OpMatMul }
@@ -200,27 +251,28 @@ func byRank(factors []*formula.Node) (scalars, others []*formula.Node) {
 }
 
 // longest is the width beyond which text is not put above a fraction bar.
-const longest = 56
+const longest = 46
 
 func (p *Printer) fraction(above, below []*formula.Node) printed {
-	top, bottom := p.side(above), p.side(below)
-	switch {
-	case len(below) == 0:
+	top := p.side(above)
+	if len(below) == 0 {
 		return top
-	case p.style != Text && (p.d.width(top.text) <= longest || len(above) == 0):
-		return printed{p.d.fraction(top.text, bottom.text), chainLevel}
-	case p.style != Text:
-		times := p.d.space
-		if _, vectors := byRank(below); vectors != nil {
-			times = p.d.hadamard
+	}
+	d, bottom := p.d, p.side(below)
+	_, vectors := byRank(below)
+	if p.style != Text && d.width(bottom.text) <= longest {
+		if width := d.width(top.text); width <= longest/2 || width <= longest && !d.tall(top.text) {
+			return printed{d.fraction(top.text, bottom.text), chainLevel}
 		}
-		return printed{p.fraction(nil, below).text + times + p.bracket(powerLevel, top), productLevel}
+		if vectors == nil {
+			return printed{d.fraction(d.number("1").text, bottom.text) + p.times(nil, p.bracket(chainLevel, top)), chainLevel}
+		}
 	}
 	needs := productLevel
-	if _, vectors := byRank(below); vectors != nil && slices.ContainsFunc(above, isProductWithMatrix) && top.level == chainLevel {
+	if vectors != nil && slices.ContainsFunc(above, isProductWithMatrix) && top.level == chainLevel {
 		needs = powerLevel // (H u)/w
 	}
-	return printed{p.bracket(needs, top) + "/" + p.bracket(powerLevel, bottom), productLevel}
+	return printed{p.bracket(needs, top) + d.letter("/") + p.bracket(powerLevel, bottom), ratioLevel}
 }
 
 // mathQuotient prints the scalar coefficient, then the vectors or the matrix, then dt.
@@ -245,5 +297,8 @@ func (p *Printer) mathQuotient(q quotient) printed {
 		return p.fraction(q.above, q.below)
 	}
 	rest := p.fraction(top, bottom)
-	return printed{p.bracket(chainLevel, p.fraction(topScalars, bottomScalars)) + p.d.space + p.bracket(productLevel, rest), min(max(rest.level, productLevel), chainLevel)}
+	if rest.level == sumLevel {
+		rest = atom(p.bracket(atomLevel, rest))
+	}
+	return printed{p.bracket(chainLevel, p.fraction(topScalars, bottomScalars)) + p.times(nil, rest.text), min(rest.level, chainLevel)}
 }

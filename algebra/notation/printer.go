@@ -30,21 +30,83 @@ type Printer struct {
 	abbrev  map[*formula.Node]string // subexpressions that have a name
 	tags    map[formula.Label]string // of the labels bound here
 	implied *formula.Node            // the argument of f that is left out
+	// capitals has the states that are written as processes.
+	capitals []*formula.Node
 }
 
 // New returns a printer for the given formulas. The symbols in capitals are
 // written as the processes of an equation: X for x.
 func New(style Style, capitals []*formula.Node, all ...*formula.Node) *Printer {
-	p := &Printer{style: style, d: dialects[style], abbrev: map[*formula.Node]string{}, tags: map[formula.Label]string{}}
-	p.chooseNames(capitals, all)
+	p := &Printer{style: style, d: dialects[style], capitals: capitals, abbrev: map[*formula.Node]string{}, tags: map[formula.Label]string{}}
+	p.chooseNames(all)
 	return p
 }
 
 // String prints one formula on one line.
 func String(style Style, n *formula.Node) string { return New(style, nil, n).Formula(n) }
 
-// Formula prints n on one line.
-func (p *Printer) Formula(n *formula.Node) string { return unbreakable(p.print(n).text) }
+// Formula prints n on one line. A formula of more than a million signs prints as "…".
+func (p *Printer) Formula(n *formula.Node) string { return unbreakable(p.whole(n, p.print)) }
+
+// maxPrinted bounds the signs of a formula, whose shared parts print once for each use.
+const maxPrinted = 1_000_000
+
+// whole prints a formula that is part of no other.
+func (p *Printer) whole(n *formula.Node, how func(*formula.Node) printed) string {
+	switch {
+	case n.IsZero():
+		return p.d.number("0").text
+	case p.size(n) > maxPrinted:
+		return p.d.letter("…")
+	}
+	return how(n).text
+}
+
+// shown returns the arguments that are printed.
+func shown(n *formula.Node) []*formula.Node {
+	if n.Op == formula.OpAlias {
+		return n.Args[1:]
+	}
+	return n.Args
+}
+
+// size counts the signs that spell n.
+func (p *Printer) size(n *formula.Node) int {
+	sizes := map[*formula.Node]int{}
+	var size func(n *formula.Node) int
+	size = func(n *formula.Node) int {
+		if sizes[n] == 0 {
+			sizes[n] = 1
+			for _, a := range shown(n) {
+				part := 1
+				if !p.named(a) {
+					part = size(a)
+				}
+				sizes[n] = min(sizes[n]+part, maxPrinted+1)
+			}
+		}
+		return sizes[n]
+	}
+	return size(n)
+}
+
+func (p *Printer) named(n *formula.Node) bool { return p.abbrev[n] != "" }
+
+// wraps reports whether n only makes a number a vector of one entry, or the other
+// way round. On the line, a reader takes both as numbers.
+func (p *Printer) wraps(n *formula.Node) bool {
+	single := func(n *formula.Node) bool { return n.Shape.Rows == 1 && n.Shape.Len() == 1 }
+	return p.style != Source &&
+		(single(n) && (n.Op == formula.OpStack || n.Op == formula.OpFill) || n.Op == formula.OpIndex && single(n.Args[0]))
+}
+
+// plain returns n without such wrapping.
+func (p *Printer) plain(n *formula.Node) *formula.Node {
+	for p.wraps(n) && !p.named(n) {
+		n = n.Args[0]
+	}
+	return n
+}
 
 // Omit leaves out the argument of the objective wherever it is point.
 func (p *Printer) Omit(point *formula.Node) { p.implied = point }
@@ -54,7 +116,8 @@ type level uint8
 
 const (
 	sumLevel     level = iota
-	productLevel       // with a sign, ⊙ or /
+	ratioLevel         // ends in a denominator
+	productLevel       // with a sign or ⊙
 	chainLevel         // factors side by side
 	powerLevel
 	atomLevel
@@ -85,7 +148,10 @@ func (p *Printer) list(nodes []*formula.Node) string {
 	for i, n := range nodes {
 		items[i] = p.print(n).text
 	}
-	return strings.Join(items, p.d.comma)
+	if text := strings.Join(items, p.d.comma); p.style == Source || p.d.width(text) < 40 {
+		return text
+	}
+	return strings.Join(items, strings.TrimSpace(p.d.comma)+breakHere+p.d.resume)
 }
 
 func (p *Printer) function(name string, args ...*formula.Node) printed {
@@ -93,14 +159,17 @@ func (p *Printer) function(name string, args ...*formula.Node) printed {
 }
 
 func (p *Printer) print(n *formula.Node) printed {
-	if name, ok := p.abbrev[n]; ok {
-		return atom(p.name(name))
+	if n = p.plain(n); p.named(n) {
+		return atom(p.name(p.abbrev[n]))
 	}
 	return p.spell(n)
 }
 
 // spell prints n itself, even if it has a name.
 func (p *Printer) spell(n *formula.Node) printed {
+	if p.wraps(n) {
+		return p.print(n.Args[0])
+	}
 	switch n.Op {
 	case formula.OpSymbol, formula.OpTable:
 		return atom(p.name(n.Name))
@@ -109,7 +178,7 @@ func (p *Printer) spell(n *formula.Node) printed {
 	case formula.OpAdd:
 		return p.sum(n)
 	case formula.OpApply:
-		if inner := n.Args[0]; n.Name == "min" && inner.Op == formula.OpApply && inner.Name == "max" {
+		if inner := n.Args[0]; n.Name == "min" && inner.Op == formula.OpApply && inner.Name == "max" && !p.named(inner) {
 			return p.function("clip", inner.Args[0], inner.Args[1], n.Args[1])
 		}
 	case formula.OpStack:
@@ -128,7 +197,7 @@ func (p *Printer) flatten(op formula.Op, n *formula.Node) []*formula.Node {
 	}
 	var out []*formula.Node
 	for _, a := range n.Args {
-		if _, named := p.abbrev[a]; named {
+		if a = p.plain(a); p.named(a) {
 			out = append(out, a)
 		} else {
 			out = append(out, p.flatten(op, a)...)
@@ -145,12 +214,11 @@ func negative(n *formula.Node) bool {
 func (p *Printer) sum(n *formula.Node) printed {
 	var b strings.Builder
 	for i, t := range p.flatten(formula.OpAdd, n) {
-		_, named := p.abbrev[t]
-		switch {
+		switch q := p.quotient(t); {
 		case i == 0:
 			b.WriteString(p.print(t).text)
-		case negative(t) && !named:
-			b.WriteString(breakHere + p.d.minus + p.at(productLevel, formula.Neg(t)))
+		case q.negative && !p.named(t):
+			b.WriteString(breakHere + p.d.minus + p.bracket(ratioLevel, p.unsigned(q)))
 		default:
 			b.WriteString(breakHere + p.d.plus + p.print(t).text)
 		}
@@ -167,11 +235,10 @@ type quotient struct {
 func (p *Printer) quotient(n *formula.Node) (q quotient) {
 	coef := big.NewRat(1, 1)
 	for _, f := range p.flatten(formula.OpMul, n) {
-		_, named := p.abbrev[f]
 		switch {
 		case f.Op == formula.OpConst:
 			coef.Mul(coef, f.Value)
-		case f.Op == formula.OpPow && negative(f.Args[1]) && (!named || f == n):
+		case f.Op == formula.OpPow && negative(f.Args[1]) && (!p.named(f) || f == n):
 			q.below = append(q.below, formula.Pow(f.Args[0], formula.Neg(f.Args[1])))
 		default:
 			q.above = append(q.above, f)
@@ -200,19 +267,24 @@ func decimal(v *big.Rat) string {
 
 func (p *Printer) product(n *formula.Node) printed {
 	q := p.quotient(n)
-	var s printed
-	switch {
-	case len(q.below) == 0 && len(q.above) == 1 && q.above[0] == n:
+	if len(q.below) == 0 && len(q.above) == 1 && q.above[0] == n {
 		return p.factor(n)
-	case p.style == Source:
-		s = p.sourceQuotient(q)
-	default:
-		s = p.mathQuotient(q)
 	}
-	if q.negative {
-		return printed{p.d.negate + p.bracket(productLevel, s), productLevel}
+	s := p.unsigned(q)
+	switch {
+	case !q.negative:
+		return s
+	case s.level == ratioLevel:
+		return printed{p.d.negate + s.text, ratioLevel}
 	}
-	return s
+	return printed{p.d.negate + p.bracket(productLevel, s), productLevel}
+}
+
+func (p *Printer) unsigned(q quotient) printed {
+	if p.style == Source {
+		return p.sourceQuotient(q)
+	}
+	return p.mathQuotient(q)
 }
 
 // factor prints a number that needs no sign and no fraction, or a positive power.
@@ -233,7 +305,11 @@ func (p *Printer) factor(n *formula.Node) printed {
 	if e := n.Args[1]; e.Op == formula.OpConst {
 		exponent = p.d.number(e.Value.RatString()).text
 	}
-	return printed{p.d.sup(p.at(atomLevel, n.Args[0]), exponent), powerLevel}
+	base := p.print(n.Args[0])
+	if p.endsBare(n.Args[0]) { // ∇f² would be the gradient of f²
+		base.level = powerLevel
+	}
+	return printed{p.d.sup(p.bracket(atomLevel, base), exponent), powerLevel}
 }
 
 func (p *Printer) root(n *formula.Node) printed {
@@ -241,85 +317,14 @@ func (p *Printer) root(n *formula.Node) printed {
 	case Source:
 		return p.function("sqrt", n)
 	case Text:
-		if n.Op == formula.OpCall || n.Op == formula.OpApply {
+		if n = p.plain(n); !p.named(n) && (n.Op == formula.OpCall || n.Op == formula.OpApply) {
 			return printed{"√" + p.d.fence("(", p.print(n).text, ")"), powerLevel}
 		}
 		return printed{"√" + p.at(atomLevel, n), powerLevel}
 	}
-	return printed{p.d.root(p.print(n).text), powerLevel}
-}
-
-// bind gives tags to labels while body is printed. In a mean over everything,
-// the first copy of each noise needs no tag.
-func (p *Printer) bind(labels []formula.Label, overAll bool, within []*formula.Node, body func() printed) printed {
-	outer := p.tags
-	defer func() { p.tags = outer }()
-	p.tags = map[formula.Label]string{}
-	used := map[string]bool{}
-	for _, n := range within {
-		for _, l := range n.Free() {
-			if !slices.Contains(labels, l) {
-				p.tags[l] = tagIn(outer, l)
-				used[p.tags[l]] = true
-			}
-		}
+	s := p.print(n)
+	if p.d.width(s.text) > longest { // a line cannot be broken under the bar
+		return printed{p.d.sup(p.bracket(atomLevel, s), p.d.number("1/2").text), powerLevel}
 	}
-	for _, l := range labels {
-		var name string
-		formula.Walk(func(m *formula.Node) {
-			if m.Op == formula.OpNoise && m.Label == l {
-				name = "noise " + m.Name
-			}
-		}, within...)
-		if overAll && l.IsRandom() && name != "" && !used[name] {
-			p.tags[l], used[name] = "", true
-			continue
-		}
-		letters := "ijlmnpqrs"
-		if l.Law == formula.Basis {
-			letters = letters[1:]
-		}
-		for k := 0; p.tags[l] == ""; k++ {
-			if tag := letters[k%len(letters):][:1] + strings.Repeat("2", k/len(letters)); !used[tag] {
-				p.tags[l], used[tag] = tag, true
-			}
-		}
-	}
-	return body()
-}
-
-func tagIn(tags map[formula.Label]string, l formula.Label) string {
-	if tag, ok := tags[l]; ok || l.Law != formula.Sample {
-		return tag
-	}
-	return l.Name
-}
-
-// mean prints a mean through show, which gets the tag of the one label that is
-// bound, or "" for a mean over everything random.
-func (p *Printer) mean(n *formula.Node, show func(tag string, body *formula.Node) printed) printed {
-	labels, body := []formula.Label{n.Label}, n.Args[0]
-	overAll := n.Label.IsRandom() && !slices.ContainsFunc(n.Free(), formula.Label.IsRandom)
-	for overAll && body.Op == formula.OpMean && body.Label.IsRandom() {
-		labels, body = append(labels, body.Label), body.Args[0]
-	}
-	return p.bind(labels, overAll, []*formula.Node{body}, func() printed {
-		if overAll {
-			return show("", body)
-		}
-		return show(p.tags[n.Label], body)
-	})
-}
-
-func (p *Printer) covariance(name string, args []*formula.Node) printed {
-	var labels []formula.Label
-	for _, l := range slices.Concat(args[0].Free(), args[1].Free()) {
-		if l.IsRandom() && !slices.Contains(labels, l) {
-			labels = append(labels, l)
-		}
-	}
-	if p.style != Source && args[0] == args[1] {
-		args = args[:1]
-	}
-	return p.bind(labels, true, args, func() printed { return p.function(name, args...) })
+	return printed{p.d.root(s.text), powerLevel}
 }

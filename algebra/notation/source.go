@@ -18,11 +18,10 @@ func (p *Printer) source(n *formula.Node) printed {
 	case formula.OpApply:
 		return p.function(n.Name, n.Args...)
 	case formula.OpFill:
-		if n.IsZero() {
-			return atom("0")
-		}
 		ones := "diag(I)"
-		if n.Shape.Rows != formula.D {
+		if n.Shape.Rank == 2 {
+			ones = "I"
+		} else if n.Shape.Rows != formula.D {
 			ones = fmt.Sprintf("ones(%d)", n.Shape.Rows)
 		}
 		if n.Args[0].Is(1, 1) {

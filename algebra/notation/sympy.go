@@ -2,6 +2,7 @@ package notation
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -60,6 +61,11 @@ type Variable struct {
 func SymPy(variables ...Variable) string {
 	s := python{names: map[*formula.Node]string{}, scopes: []*scope{{}}}
 	for _, v := range variables {
+		formula.Walk(func(n *formula.Node) {
+			s.brackets = s.brackets || n.Op == formula.OpSymbol && likeEntry.MatchString(n.Name)
+		}, slices.Concat(v.Blocks...)...)
+	}
+	for _, v := range variables {
 		var rows []string
 		for _, blocks := range v.Blocks {
 			var items []string
@@ -95,7 +101,10 @@ type python struct {
 	scopes   []*scope
 	count    int
 	usesMean bool
+	brackets bool // entries are called x[0], since some name is like x_0
 }
+
+var likeEntry = regexp.MustCompile(`_[0-9]+$`)
 
 type scope struct {
 	label    formula.Label
@@ -128,7 +137,7 @@ func (s *python) value(n *formula.Node) string {
 	}
 	if _, ok := s.names[n]; !ok {
 		code := s.code(n)
-		if s.names[n] = s.fresh("u"); n.Op == formula.OpSymbol || n.Op == formula.OpTable {
+		if s.names[n] = s.fresh("u"); (n.Op == formula.OpSymbol || n.Op == formula.OpTable) && n.Name[0] != '_' {
 			s.names[n] = n.Name + "_" // no keyword or helper ends so
 		}
 		sc := s.home(n)
@@ -158,7 +167,11 @@ func (s *python) code(n *formula.Node) string {
 		if n.Shape.Rank == 0 {
 			return fmt.Sprintf("sp.Symbol(%q)", n.Name)
 		}
-		return fmt.Sprintf("Matrix([sp.Symbol(f%q) for j in range(%d)])", n.Name+"_{j}", rows)
+		entry := n.Name + "_{j}"
+		if s.brackets {
+			entry = n.Name + "[{j}]"
+		}
+		return fmt.Sprintf("Matrix([sp.Symbol(f%q) for j in range(%d)])", entry, rows)
 	case formula.OpTable:
 		for _, v := range n.Data {
 			args = append(args, strconv.Quote(strconv.FormatFloat(v, 'g', -1, 64)))
