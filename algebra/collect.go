@@ -140,14 +140,26 @@ func peel(m monomial) (h head, inner monomial, ok bool) {
 		return h, inner, false
 	}
 	n := others.powers[0].base
-	h = head{op: n.Op, label: n.Label}
+	h = head{op: n.Op}
 	switch {
 	case n.Op == formula.OpMatMul && n.Shape.Rank == 1 && n.Args[1].Op != formula.OpFill:
 		h.matrix = n.Args[0]
-	case n.Op != formula.OpDiag && n.Op != formula.OpMean:
+	case n.Op == formula.OpMean:
+		h.label = m.unusedLike(n.Label)
+		return h, scalars.times(monomialOf(formula.Relabel(n.Args[0], n.Label, h.label))), true
+	case n.Op != formula.OpDiag:
 		return h, inner, false
 	}
 	return h, scalars.times(monomialOf(n.Args[len(n.Args)-1])), true
+}
+
+// unusedLike renames a bound label that is about to be free, so that no mean built
+// meanwhile can capture it. Unlike a fresh name, this one is the same in like terms.
+func (m monomial) unusedLike(l formula.Label) formula.Label {
+	for l.Name = "^"; slices.ContainsFunc(m.powers, func(p raised) bool { return slices.Contains(p.base.Free(), l) }); {
+		l.Name += "^"
+	}
+	return l
 }
 
 func (h head) apply(inner monomial) monomial {

@@ -76,3 +76,14 @@ func TestMaskedSignIsSometimesZero(t *testing.T) {
 		t.Error("E sign(m ξ)² is p, not 1")
 	}
 }
+
+// Folding merges means that share a draw. A mean built inside another must not capture its label.
+func TestMergedMeansKeepTheirLabels(t *testing.T) {
+	i := Label{Name: "i", Law: Sample}
+	mean := Expect(Mul(Diagonal(Call(Objective{Name: "F", Field: true, Sample: i}, 2, x)), Call(Objective{Name: "f", Sample: i}, 0, x)))
+	n := Dot(y, Mul(mean, Twice(field, x, Identity(D))))
+	got, want := algebra.Fold(algebra.Grad(algebra.FromFormula(n), x)), Gradient(MatrixFree(n), x)
+	if !near(value(t, got, somewhere()), value(t, want, somewhere()), 1e-12) {
+		t.Errorf("%s\nis not %s", show(got), show(want))
+	}
+}

@@ -162,6 +162,16 @@ func TestRandomRulesAgreeWithTheirGenerators(t *testing.T) {
 		if !want.matches(got) {
 			t.Fatalf("order %d:\n got %v\nwant %v", order, *got, want)
 		}
+		if e, err = derive.Derive(rule, derive.Options{Order: order}); err != nil || len(r.text) > 250 {
+			return // it exists on this problem alone, or is long
+		}
+		claim, err := e.Write(derive.Layout{Format: derive.Claim})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if v, err := tryCheck(rule, nil, claim); err != nil || !v.Holds {
+			t.Fatalf("%s\nis not accepted: %v %v", claim, v, err)
+		}
 	})
 }
 
