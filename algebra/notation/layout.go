@@ -15,9 +15,9 @@ type Row struct {
 
 // lineWidth is the length at which lines are broken, by style. LaTeX's, with the
 // indent, fits the text of the standard article class.
-var lineWidth = [...]int{Text: 96, LaTeX: 64, MathML: 100, Source: 96}
+var lineWidth = [...]int{Text: 96, LaTeX: 63, MathML: 100, Source: 96}
 
-// Rows prints equations one under another, breaking long ones before + and −.
+// Rows prints equations one under another, breaking long ones before an operator.
 // LaTeX comes as the rows of an align environment, MathML as a math element.
 func (p *Printer) Rows(rows ...Row) string {
 	var lines []string
@@ -80,30 +80,37 @@ func (p *Printer) line(left, part string, i int, parts []string) string {
 	return strings.Repeat(" ", min(p.d.width(left), 20)+3) + part
 }
 
-// fill breaks text at its marks into lines of about the given width. It breaks
-// as far outside brackets as it can without leaving a line nearly empty.
+// fill breaks text at its marks into lines of at most the given width, where it
+// can. It takes the breaks of least total cost: each line costs, and so do a
+// short line, a break deep in brackets and a break in a product.
 func (p *Printer) fill(text string, width int) (lines []string) {
 	chunks := strings.Split(text, breakHere)
-	depths, widths := make([]int, len(chunks)+1), make([]int, len(chunks)+1) // before each chunk
-	for i, c := range chunks {
-		depths[i+1] = depths[i] + strings.Count(c, "(") + strings.Count(c, "[") - strings.Count(c, ")") - strings.Count(c, "]")
+	n := len(chunks)
+	penalties, widths := make([]int, n+1), make([]int, n+1) // before each chunk
+	for i, depth := 0, 0; i < n; i++ {
+		c := chunks[i]
+		if penalties[i] = 4 + 3*depth; p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
+			penalties[i] += 6
+		} else if p.style == LaTeX && strings.HasPrefix(c, p.d.space) {
+			penalties[i] += 12
+		}
+		depth += strings.Count(c, "(") + strings.Count(c, "[") - strings.Count(c, ")") - strings.Count(c, "]")
 		widths[i+1] = widths[i] + p.d.width(c)
 	}
-	for i, c := range chunks { // a product holds together better than a sum
-		if depths[i] *= 2; p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
-			depths[i] += 3
-		} else if p.style == LaTeX && strings.HasPrefix(c, p.d.space) {
-			depths[i] += 5
-		}
-	}
-	for from := 0; from < len(chunks); {
-		to := from + 1
-		for k := from + 2; k <= len(chunks) && widths[k]-widths[from] <= width; k++ {
-			if depths[k] <= depths[to] || widths[to]-widths[from] < width/4 {
-				to = k
+	costs, ends := make([]int, n+1), make([]int, n) // of the text from each chunk on
+	for from := n - 1; from >= 0; from-- {
+		for to := from + 1; to <= n && (to == from+1 || widths[to]-widths[from] <= width); to++ {
+			cost := costs[to] + penalties[to]
+			if slack := max(width-widths[to]+widths[from], 0); to < n {
+				cost += 16 * slack * slack / (width * width)
+			}
+			if to == from+1 || cost <= costs[from] {
+				costs[from], ends[from] = cost, to
 			}
 		}
-		lines, from = append(lines, strings.Join(chunks[from:to], "")), to
+	}
+	for from := 0; from < n; from = ends[from] {
+		lines = append(lines, strings.Join(chunks[from:ends[from]], ""))
 	}
 	return lines
 }
