@@ -43,6 +43,7 @@ type atom struct {
 	// Set by seal.
 	symmetric int // axes from this one on may be permuted
 	symbols   []*formula.Node
+	written   int // its size as a tree, which bounds every walk into it
 	digest    formula.Digest
 	hash      uint64
 }
@@ -54,7 +55,7 @@ func (a *atom) seal() *atom {
 	for _, l := range a.labels {
 		b = l.Append(b)
 	}
-	a.symbols, a.symmetric = nil, 0
+	a.symbols, a.symmetric, a.written = nil, 0, 1
 	if a.leaf != nil {
 		d := a.leaf.Digest()
 		b = append(b, d[:]...)
@@ -73,6 +74,14 @@ func (a *atom) seal() *atom {
 				a.symbols = append(a.symbols, s)
 			}
 		}
+		for _, t := range e.terms {
+			for _, f := range t.factors {
+				a.written += f.atom.written
+			}
+		}
+	}
+	if a.written > maxWritten {
+		fail("the argument of a function passes the size limit of %d factors", maxWritten)
 	}
 	h := sha256.Sum256(b)
 	a.digest, a.hash = formula.Digest(h[:16]), binary.LittleEndian.Uint64(h[:])

@@ -12,6 +12,7 @@ import (
 type Expander struct {
 	series  map[*formula.Node]*Series
 	tensors map[tensorKey]*Series
+	budget  Budget
 }
 
 type tensorKey struct {
@@ -64,7 +65,7 @@ func (x *Expander) Expand(n *formula.Node) *Series {
 	}
 	s := newSeries(axesOf(n.Shape), span, func(k int) Expr {
 		defer blame(n)
-		return inner.At(k)
+		return x.budget.Keep(inner.At(k))
 	})
 	x.remember(n, s)
 	return s

@@ -23,9 +23,29 @@ import (
 // Limits on the size of an expression.
 const (
 	maxTerms    = 20_000
-	maxProducts = 200_000 // terms formed in one operation, before like ones collect
+	maxProducts = 200_000 // of pairs of terms, in one operation
 	maxIndices  = 120     // in one term
+	maxWritten  = 20_000  // factors in one atom, with its arguments written out
+	maxWork     = 600_000 // factors formed in one operation, or kept in one calculation
 )
+
+// Budget bounds a calculation of many steps, each of which is within the limits.
+// Its zero value is ready to use.
+type Budget struct{ spent int }
+
+// Keep counts an intermediate result, and returns it.
+func (b *Budget) Keep(e Expr) Expr {
+	for _, t := range e.terms {
+		b.spend(t)
+	}
+	return e
+}
+
+func (b *Budget) spend(t *term) {
+	if b.spent += 1 + len(t.factors); b.spent > maxWork {
+		tooLarge()
+	}
+}
 
 // Error says why a calculation cannot be done.
 type Error struct {
@@ -39,7 +59,7 @@ func (e *Error) Error() string { return e.Message }
 func fail(format string, args ...any) { panic(&Error{Message: fmt.Sprintf(format, args...)}) }
 
 func tooLarge() {
-	fail("the calculation passes the size limit of %d terms; try a lower order", maxTerms)
+	fail("the calculation passes the size limit (%d terms in a result, %d factors on the way); try a lower order", maxTerms, maxWork)
 }
 
 // Try runs f, and returns the *Error that stopped it, if any.
@@ -206,7 +226,7 @@ func contract(axes []int, summed []binder, a Expr, at []index, b Expr, bt []inde
 type sum struct {
 	axes   []int
 	terms  map[string]*term
-	formed int
+	budget Budget
 }
 
 // add adds a canonical term.
@@ -218,7 +238,7 @@ func (s *sum) add(t *term) {
 		t = t.withCoef(new(big.Rat).Add(old.coef, t.coef))
 	}
 	s.terms[t.key] = t
-	if s.formed++; s.formed > maxProducts || len(s.terms) > maxTerms {
+	if s.budget.spend(t); len(s.terms) > maxTerms {
 		tooLarge()
 	}
 }

@@ -50,6 +50,7 @@ func BenchmarkLargeWork(b *testing.B) {
 		{"normalised", "x' = x - eta*grad(f, x)/norm(grad(f, x))", 12},
 		{"rmsprop", "state x, v; g = grad(f, x); v += eta*(g^2 - v); x -= eta*g/(sqrt(v) + 1)", 12},
 		{"nest", "y = x\n" + strings.Repeat("y = x - eta*tanh(grad(f[i], y) + y)\n", 40) + "x' = y", 2},
+		{"doubling nest", "y = x\n" + strings.Repeat("y = tanh(y + x) + cos(y)\n", 30) + "x' = x - eta*y", 2},
 		{"deep nest", "y = x\n" + strings.Repeat("y = y + sin(grad(f, y))*y\n", 40) + "x' = x - eta*y", 2},
 	} {
 		b.Run(c.name, func(b *testing.B) {

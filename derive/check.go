@@ -202,7 +202,9 @@ func (c *checker) resize(e algebra.Expr) algebra.Expr {
 	return algebra.FromFormula(c.on.Resize(algebra.Fold(e)))
 }
 
-func (c *checker) fold(e algebra.Expr) *formula.Node { return formula.Replace(algebra.Fold(e), c.sums) }
+func (c *checker) fold(e algebra.Expr) *formula.Node {
+	return spellSigma(c.rule, formula.Replace(algebra.Fold(e), c.sums))
+}
 
 // witness returns a point where a and b differ, or nil, and whether that took numbers.
 func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric bool) {

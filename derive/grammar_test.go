@@ -227,7 +227,7 @@ func drawRule(t *rapid.T) randomRule {
 	g := &grammar{t: t, batch: 1}
 	g.states = [][]string{{"x"}, {"x"}, {"x", "v"}, {"x", "s"}, {"x", "v", "s"}}[g.pick(5)]
 	g.labels, g.halves, g.implicit = g.pick(3), g.pick(3) == 0, g.pick(6) == 0
-	lines := []string{"field F", "param c = 0.7, n = -0.8"}
+	lines := []string{"param c = 0.7, n = -0.8"}
 	if g.labels == 1 && g.pick(3) == 0 {
 		g.batch, lines = 2, append(lines, "batch 2")
 	} else if g.labels < 2 && g.pick(2) == 0 {
@@ -253,6 +253,9 @@ func drawRule(t *rapid.T) randomRule {
 		updates = append(updates, fmt.Sprintf("%s' = %[1]s + %s", name, step.text))
 	}
 	r.text = strings.Join(append(lines, updates...), "\n")
+	if strings.Contains(r.text, "F") {
+		r.text = "field F\n" + r.text
+	}
 	return r
 }
 

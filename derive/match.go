@@ -26,8 +26,9 @@ type matcher struct {
 	// settle averages over the fast states, if there are any.
 	settle func(algebra.Expr) algebra.Expr
 
-	known map[part]algebra.Expr
-	along map[part]algebra.Along
+	budget algebra.Budget
+	known  map[part]algebra.Expr
+	along  map[part]algebra.Along
 }
 
 // part names an intermediate result: a quantity's share of one degree in θ and
@@ -54,7 +55,7 @@ func newMatcher(states, tests []*formula.Node, steps []*algebra.Series) *matcher
 func (m *matcher) memo(key part, compute func() algebra.Expr) algebra.Expr {
 	e, ok := m.known[key]
 	if !ok {
-		e = compute()
+		e = m.budget.Keep(compute())
 		m.known[key] = e
 	}
 	return e
@@ -192,7 +193,7 @@ func (m *matcher) taylor(j, n, p int) algebra.Expr {
 		var terms []algebra.Expr
 		for q := 2; q <= p-2*(j-1); q++ {
 			u := m.taylor(j-1, n, p-q)
-			terms = append(terms, m.flow(1, q).Of(u))
+			terms = append(terms, m.budget.Keep(m.flow(1, q).Of(u)))
 			if m.generator(2, q).IsZero() {
 				continue
 			}

@@ -7,6 +7,7 @@ import (
 	"github.com/sme/sme/algebra"
 	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/derive/model"
 )
 
 // view is an equation in the form that reads best. Its terms are by Power, then by state.
@@ -29,6 +30,11 @@ const maxSpecialSize = 400
 func (e *Equation) view() *view {
 	v := newView(e.symbols(), e.general)
 	v.loss = e.potentials()
+	spell := func(nodes []*formula.Node) []*formula.Node {
+		return mapped(nodes, func(n *formula.Node) *formula.Node { return spellSigma(e.Rule, n) })
+	}
+	v.sigma, v.drift, v.loss = spell(v.sigma), mapped(v.drift, spell), mapped(v.loss, spell)
+	v.diffusion = mapped(v.diffusion, func(blocks [][]*formula.Node) [][]*formula.Node { return mapped(blocks, spell) })
 	if e.On == nil {
 		return v
 	}
@@ -64,6 +70,28 @@ func (e *Equation) view() *view {
 		return v
 	}
 	return special
+}
+
+// spellSigma writes the covariance of a gradient as cov in a rule that has a field, since Σ is then the field's.
+func spellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
+	if n == nil || !has(mapped(rule.States, nextOf), func(m *formula.Node) bool { return m.Field }) {
+		return n
+	}
+	spelt := map[*formula.Node]*formula.Node{}
+	formula.Walk(func(m *formula.Node) {
+		if isAlias(formula.AliasSigma)(m) && !sampledIn(m).Field {
+			o := sampledIn(m).Objective()
+			o.Sample = formula.Label{Name: "i", Law: formula.Sample}
+			g := formula.Call(o, 1, m.Args[1])
+			if spelt[m] = formula.Cov(g, g); len(m.Free()) > 0 { // cov would take the mean over the point too
+				spelt[m] = m.Args[0]
+			}
+		}
+	}, n)
+	if len(spelt) == 0 {
+		return n
+	}
+	return formula.Replace(n, spelt)
 }
 
 func mapped[A, B any](items []A, f func(A) B) (out []B) {

@@ -121,7 +121,11 @@ func (e *Evaluator) update(c *cell) error {
 		return err
 	}
 	if c.time = e.clock; e.noise != nil && (len(c.args) > 0 || c.node.Op == formula.OpTable) {
-		for i := range c.value {
+		for i, v := range c.value {
+			// A division by zero is exact, and erf or exp may take it.
+			if math.Abs(v) > overflow && (!math.IsInf(v, 0) || c.node.Op == formula.OpApply) {
+				return ErrUndefined
+			}
 			c.value[i] *= 1 + jitter*e.noise.NormFloat64()
 		}
 	}

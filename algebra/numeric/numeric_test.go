@@ -116,18 +116,20 @@ func TestIsZero(t *testing.T) {
 	}{
 		"an identity":           {zero, true},
 		"a tiny identity":       {scaled(-200, zero), true},
-		"a huge identity":       {scaled(200, zero), true},
+		"a huge identity":       {scaled(90, zero), true},
 		"orthogonal tables":     {Dot(Table("a", Vector(3), []float64{0.1, 0.2, 0.3}), Table("b", Vector(3), []float64{1, 1, -1})), true},
 		"a small error":         {Add(zero, scaled(-8, x)), false},
 		"an error in one entry": {Add(zero, scaled(-8, Unit(2, 3))), false},
-		"a tiny value":          {scaled(-200, x), false},
-		"a huge value":          {scaled(200, x), false},
+		"a tiny value":          {scaled(-90, x), false},
+		"a huge value":          {scaled(90, x), false},
 	} {
 		if got, err := numeric.IsZero(c.n, at); err != nil || got != c.want {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
-	if _, err := numeric.IsZero(Sqrt(x), at); !errors.Is(err, numeric.ErrUndefined) {
-		t.Errorf("the root of a negative entry: %v", err)
+	for name, n := range map[string]*Node{"the root of a negative entry": Sqrt(x), "an overflow on the way": Div(x, Apply("exp", scaled(3, Pow(x, Int(2)))))} {
+		if _, err := numeric.IsZero(n, at); !errors.Is(err, numeric.ErrUndefined) {
+			t.Errorf("%s: %v", name, err)
+		}
 	}
 }

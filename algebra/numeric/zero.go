@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sme/sme/algebra/formula"
@@ -14,8 +13,9 @@ import (
 // jitter is the relative size of the artificial rounding errors in IsZero.
 const jitter = 1e-13
 
-// underflow is the size below which a float may have lost its precision.
-const underflow = 1e-280
+// Beyond these sizes, a few more operations may leave the range of floats and
+// lose all precision unseen: a result counts as zero, a step as undefined.
+const underflow, overflow = 1e-130, 1e100
 
 // ErrUndefined says that a formula is NaN or infinite at a point.
 var ErrUndefined = errors.New("the value is not finite at this point")
@@ -42,12 +42,7 @@ func IsZero(n *formula.Node, point Point) (bool, error) {
 		}
 	}
 	for _, s := range samples {
-		size := floats.Norm(s[:], math.Inf(1))
-		if size < underflow {
-			continue
-		}
-		floats.Scale(1/size, s[:]) // or the squares in the spread may leave the range of floats
-		if mean, spread := stat.MeanStdDev(s[:], nil); math.Abs(mean) > clearance*spread {
+		if mean, spread := stat.MeanStdDev(s[:], nil); math.Abs(mean) > clearance*spread+underflow {
 			return false, nil
 		}
 	}
