@@ -91,7 +91,7 @@ func (p *Printer) fill(text string, width int) (lines []string) {
 		c := chunks[i]
 		if penalties[i] = 4 + 3*depth; p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
 			penalties[i] += 6
-		} else if p.style == LaTeX && strings.HasPrefix(c, p.d.space) {
+		} else if p.style == LaTeX && (strings.HasPrefix(c, p.d.space) || strings.HasPrefix(c, "/")) {
 			penalties[i] += 12
 		}
 		depth += strings.Count(c, "(") + strings.Count(c, "[") - strings.Count(c, ")") - strings.Count(c, "]")

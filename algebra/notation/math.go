@@ -99,7 +99,7 @@ func (p *Printer) times(before *formula.Node, factor string) string {
 	if r := p.d.first(factor); '0' <= r && r <= '9' || r == '(' && p.endsBare(before) {
 		return p.d.dot + factor
 	}
-	if p.style == LaTeX {
+	if p.style == LaTeX && (before == nil || before.Op != formula.OpConst) {
 		return p.breakBefore(factor) + p.d.space + factor
 	}
 	return p.d.space + factor
@@ -272,7 +272,11 @@ func (p *Printer) fraction(above, below []*formula.Node) printed {
 	if vectors != nil && slices.ContainsFunc(above, isProductWithMatrix) && top.level == chainLevel {
 		needs = powerLevel // (H u)/w
 	}
-	return printed{p.bracket(needs, top) + d.letter("/") + p.bracket(powerLevel, bottom), ratioLevel}
+	slash := d.letter("/")
+	if p.style == LaTeX && d.width(top.text) > longest {
+		slash = breakHere + slash
+	}
+	return printed{p.bracket(needs, top) + slash + p.bracket(powerLevel, bottom), ratioLevel}
 }
 
 // mathQuotient prints the scalar coefficient, then the vectors or the matrix, then dt.

@@ -27,7 +27,7 @@ func (s *scope) objective(e *syntax.Expr) formula.Objective {
 		if e.Kind == syntax.Name && s.values[e.Text] == nil && s.helpers[e.Text] == nil && s.kind != problemFile {
 			err := s.unknownFunction(e)
 			if err.Hint == "" || e.Text != "F" {
-				err.Hintf("the objective is called f, and a sample of it f[i]")
+				err = err.Hintf("the objective is called f, and a sample of it f[i]")
 			}
 			panic(err)
 		}

@@ -184,7 +184,7 @@ func (s *scope) misplaced(st syntax.Statement) *syntax.Error {
 	kind := []string{"rule", "problem", "claim"}[s.kind]
 	err := st.Pos.Errorf("a %s has no %s line", kind, st.Keyword)
 	if st.Keyword == "order" || s.kind != ruleFile && slices.Contains([]string{"state", "field"}, st.Keyword) {
-		err.Hintf("is this file really a %s?", kind)
+		err = err.Hintf("is this file really a %s?", kind)
 	}
 	return err
 }

@@ -136,6 +136,8 @@ func (s *scope) lookup(e *syntax.Expr) *formula.Node {
 	switch {
 	case !ok && len(s.errors) < maxErrors:
 		panic(s.unknown(e))
+	case n == nil && len(s.errors) == 0:
+		panic(e.Pos.Errorf("%s is used in its own declaration", e.Text))
 	case n == nil:
 		panic(follows{})
 	}
@@ -184,7 +186,7 @@ func (s *scope) free(e *syntax.Expr) string {
 	if what, ok := s.fixed[name(e)]; ok {
 		err := e.Pos.Errorf("%s is %s, and cannot be given a value here", e.Text, what)
 		if e.Text == "eta" {
-			err.Hintf("the step size stays a symbol; give it a value with --eta, and write a schedule as lr = eta/(1 + t)")
+			err = err.Hintf("the step size stays a symbol; give it a value with --eta, and write a schedule as lr = eta/(1 + t)")
 		}
 		panic(err)
 	}
@@ -219,7 +221,7 @@ func (s *scope) define(item syntax.Item) {
 	if builtin || s.kind != problemFile && (callee.Text == "f" || callee.Text == s.field) {
 		err := callee.Pos.Errorf("%s cannot be redefined", callee.Text)
 		if !builtin {
-			err.Hintf("an objective is defined in a problem file, which is given with --problem")
+			err = err.Hintf("an objective is defined in a problem file, which is given with --problem")
 		}
 		panic(err)
 	}
