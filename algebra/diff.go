@@ -28,6 +28,10 @@ func (d Along) Of(e Expr) Expr {
 			if inner.IsZero() {
 				continue
 			}
+			if t.hidesJump(f) {
+				arg := f.atom.args[0]
+				s.splice(t.without(k), f, Mul(d.Of(apply("sign", arg)), power(arg, f.exp)))
+			}
 			u := t.clone()
 			if u.factors[k].exp = f.exp.add(whole(-1)); f.exp != whole(1) {
 				u.coef = mulRat(u.coef, f.exp.rat())
@@ -39,6 +43,19 @@ func (d Along) Of(e Expr) Expr {
 		}
 	}
 	return s.expr()
+}
+
+// hidesJump reports whether f is an odd power of |u| = sign(u)·u in a term that
+// divides by u, as in u/|u| or |u|/u. The power rule would miss the jump of the sign.
+func (t *term) hidesJump(f factor) bool {
+	if f.atom.kind != funcAtom || f.atom.name != "abs" || !f.exp.odd() {
+		return false
+	}
+	u := f.atom.args[0]
+	return f.exp.num < 0 || slices.ContainsFunc(t.factors, func(g factor) bool {
+		return g.exp.num < 0 && len(g.atom.symbols) > 0 && (g.atom.kind == baseAtom && g.atom.args[0].terms[0].key == u.terms[0].key && g.atom.args[0].Len() == u.Len() ||
+			u.Len() == 1 && slices.ContainsFunc(u.terms[0].factors, func(h factor) bool { return h.atom.digest == g.atom.digest }))
+	})
 }
 
 func (d Along) atom(a *atom) Expr {

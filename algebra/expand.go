@@ -198,6 +198,9 @@ func (x *Expander) power(n *formula.Node) *Series {
 		}
 		return x.Expand(formula.Apply("exp", product))
 	}
+	if same := exposeKink(base, r); same != nil {
+		return x.Expand(same)
+	}
 	a := x.Expand(base)
 	if r.natural() && r.num <= 4 {
 		return convolve(axes, a, x.Expand(formula.Pow(base, formula.Int(int(r.num)-1))), entrywiseProduct)
@@ -223,6 +226,22 @@ func (x *Expander) power(n *formula.Node) *Series {
 		rest = x.Expand(formula.Pow(formula.Mul(EtaPower(-v), base), exponent))
 	}
 	return convolve(axes, monomialSeries(Number(1, 1), int(shift.num)), rest, entrywiseProduct)
+}
+
+// exposeKink writes √(u²) as |u| and 1/|u| as sign(u)/u, so that their derivatives
+// show the jump. It returns nil for any other power.
+func exposeKink(base *formula.Node, r frac) *formula.Node {
+	if isCoefficient(base) {
+		return nil
+	}
+	exponent := formula.Const(r.rat())
+	if base.Op == formula.OpApply && base.Name == "abs" && r.odd() && r.num < 0 {
+		return formula.Mul(formula.Apply("sign", base.Args[0]), formula.Pow(base.Args[0], exponent))
+	}
+	if base.Op == formula.OpPow && base.Args[1].Is(2, 1) && r.den == 2 && base.Args[0].Op != formula.OpNorm {
+		return formula.Pow(formula.Apply("abs", base.Args[0]), formula.Mul(formula.Int(2), exponent))
+	}
+	return nil
 }
 
 func (x *Expander) function(n *formula.Node) *Series {

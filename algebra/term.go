@@ -203,4 +203,5 @@ func (a frac) mul(b frac) frac { return newFrac(a.num*b.num, a.den*b.den) }
 func (a frac) neg() frac       { return frac{-a.num, a.den} }
 func (a frac) cmp(b frac) int  { return int(min(max(a.num*b.den-b.num*a.den, -1), 1)) }
 func (a frac) natural() bool   { return a.den == 1 && a.num > 0 }
+func (a frac) odd() bool       { return a.den == 1 && a.num%2 != 0 }
 func (a frac) rat() *big.Rat   { return big.NewRat(a.num, a.den) }

@@ -151,12 +151,21 @@ func (e *Equation) prepare() (err error) {
 		e.matcher.settle = e.fast.average
 	}
 	for a, k := range e.states {
-		if z := e.Rule.States[k]; !e.matcher.mean(a, 1).IsZero() {
+		if z := e.Rule.States[k]; !e.vanishes(e.matcher.mean(a, 1)) {
 			return z.Pos.Errorf("%s moves by O(√eta) on average in each step, so it has no limit in the time t = k*eta", z.Name).
 				Hintf("scale the mean step by eta; if the step size is √eta, write eta for it and eta^2 for its square")
 		}
 	}
 	return nil
+}
+
+// vanishes reports whether a term is zero for every objective, as E tanh(ξ) is, though not by its form.
+func (e *Equation) vanishes(term algebra.Expr) bool {
+	if term.IsZero() {
+		return true
+	}
+	w, err := newTester(e.Rule, nil).witness(algebra.Fold(term))
+	return w == nil && err == nil
 }
 
 func (e *Equation) symbols() (symbols []*formula.Node) {

@@ -262,6 +262,11 @@ func TestRefusals(t *testing.T) {
 		"x' = (x + x')/2 - eta*grad(f, x)":                                                                         "implicit",
 		"x' = x - eta*sign(grad(f[i], x))":                                                                         "across a jump",
 		"state x, p, q; start p = x; start q = x; x' = x - eta*grad(f, x) + (x - p)/3 + (p - q)/9; p' = x; q' = p": "depend on each other",
+		"g = grad(f[i], x); x' = x - eta*g/abs(g)":                                                                 "across a jump",
+		"g = grad(f[i], x); x' = x - eta*g/sqrt(g*g)":                                                              "across a jump",
+		"x' = x - eta*sqrt(grad(f[i], x + sqrt(eta)*x)^2)":                                                         "across a jump",
+		"g = grad(f[i], x) + x; x' = x - eta*abs(g)/g":                                                             "across a jump",
+		"g = grad(f[i], x); x' = x - eta*abs(g)/g":                                                                 "across a jump",
 		"x' = x - sqrt(eta)*grad(f, x)":                                                                            "O(√eta)",
 		"x' = x - eta*(x + 1)^32*(sin(x) + cos(x) + exp(x) + x)^16":                                                "size limit",
 	} {

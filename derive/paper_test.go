@@ -104,3 +104,16 @@ func TestMisprints(t *testing.T) {
 		}
 	}
 }
+
+func TestOtherSpellingsOfARule(t *testing.T) {
+	for _, c := range [][2]string{
+		{"assume gaussian; g = grad(f[i], x); x' = x - eta*g/sqrt(g^2)", "assume gaussian; x' = x - eta*sign(grad(f[i], x))"},
+		{"param c = 1; x' = x - clip(eta*grad(f[i], x), -c, c)", "sgd"},
+		{"noise xi ~ rademacher; x' = x + sqrt(eta)*xi^3/abs(xi)", "noise xi ~ normal; x' = x + sqrt(eta)*xi"},
+	} {
+		claim := must(must(derive.Derive(parse(t, c[1]), derive.Options{Order: 1}))(t).Write(derive.Layout{Format: derive.Claim}))(t)
+		if v := check(t, c[0], "", claim); !v.Holds || v.Notes != nil {
+			t.Errorf("%s: %v", c[0], v)
+		}
+	}
+}

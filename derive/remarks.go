@@ -105,7 +105,7 @@ func (e *Equation) assumptions(v *view) (lines []sentence) {
 	var positive []*formula.Node
 	for _, p := range e.Rule.Params {
 		if p.Symbol.Positive && has(terms, func(n *formula.Node) bool {
-			root := n.Op == formula.OpNorm || n.Op == formula.OpPow && !(n.Args[1].Op == formula.OpConst && n.Args[1].Value.IsInt())
+			root := n.Op == formula.OpNorm || n.Op == formula.OpPow && (n.Args[1].Op != formula.OpConst || !n.Args[1].Value.IsInt())
 			return (root || isKink(n)) && n.Args[0].Uses(p.Symbol) || isKink(n) && n.Uses(p.Symbol)
 		}) {
 			positive = append(positive, p.Symbol)

@@ -118,7 +118,7 @@ func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, er
 	}
 	tries := 20 * len(scales)
 	random := rand.New(rand.NewPCG(1, 2))
-	zeros, failure := 0, errors.New("it is undefined at nearly every point tried")
+	zeros := 0
 	for _, in := range t.instances {
 		special, err := in.Specialize(n)
 		if err != nil {
@@ -135,8 +135,12 @@ func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, er
 			zero, err := numeric.IsZero(special, point)
 			switch {
 			case errors.Is(err, numeric.ErrUndefined):
+			case err != nil && zeros >= enough: // a mean that is too large here is so in higher dimensions too
+				return nil, nil
 			case err != nil:
-				failure, try = err, tries
+				return nil, err
+			case zero && len(shown) == 0: // there is nothing to vary
+				seen, zeros = points, zeros+points
 			case zero:
 				seen, zeros = seen+1, zeros+1
 			default:
@@ -150,7 +154,7 @@ func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, er
 		}
 	}
 	if zeros < enough {
-		return nil, failure
+		return nil, errors.New("it is undefined at nearly every point tried")
 	}
 	return nil, nil
 }
