@@ -1,0 +1,284 @@
+package codegen
+
+import (
+	"errors"
+	"maps"
+	"math/big"
+	"slices"
+
+	"github.com/dave/jennifer/jen"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/codegen/internal/gocode"
+	"github.com/sme/sme/codegen/internal/program"
+	"github.com/sme/sme/derive/model"
+)
+
+// This file writes the methods of Model that are made from formulas.
+
+func field(name string) *jen.Statement { return jen.Id("model").Dot(name) }
+
+func floats() *jen.Statement { return jen.Index().Float64() }
+
+// extent is a count of entries: so many vectors and so many scalars.
+type extent struct{ vectors, scalars int }
+
+func (e extent) plus(shape formula.Shape) extent {
+	return extent{e.vectors + shape.Rank, e.scalars + 1 - shape.Rank}
+}
+
+func (e extent) code(dim jen.Code) *jen.Statement {
+	s := jen.Add(dim)
+	if e.vectors > 1 {
+		s = jen.Lit(e.vectors).Op("*").Add(dim)
+	}
+	switch {
+	case e.vectors == 0:
+		return jen.Lit(e.scalars)
+	case e.scalars > 0:
+		return s.Op("+").Lit(e.scalars)
+	}
+	return s
+}
+
+// part returns the vector or scalar that starts after from in a slice.
+func part(slice string, from extent, shape formula.Shape) *jen.Statement {
+	start := from.code(jen.Id("n"))
+	if shape.Rank == 0 {
+		return jen.Id(slice).Index(start)
+	}
+	if from == (extent{}) {
+		return jen.Id(slice).Index(jen.Empty(), jen.Id("n"))
+	}
+	return jen.Id(slice).Index(start, jen.Empty()).Index(jen.Empty(), jen.Id("n"))
+}
+
+func (g *generator) slowStates() (states []model.State) {
+	for _, k := range g.process.States {
+		states = append(states, g.rule.States[k])
+	}
+	return states
+}
+
+func sizeOf(states []model.State) (e extent) {
+	for _, z := range states {
+		e = e.plus(z.Symbol.Shape)
+	}
+	return e
+}
+
+// method describes where a method finds its inputs and puts its results.
+type method struct {
+	states   []model.State
+	inputs   []model.State // if they are not states
+	from, to string        // slices laid out like inputs and states
+	scalar   *formula.Node // is returned, in place of results
+	prefix   string        // of the local name of each result
+	results  []*formula.Node
+	leaves   map[string]jen.Code // further inputs, by the name of their symbol
+}
+
+// body returns the statements of a method.
+func (g *generator) body(m method) []jen.Code {
+	leaves := map[string]jen.Code{formula.Time.Name: jen.Id("t"), formula.Eta.Name: field("eta")}
+	for k, p := range g.rule.Params {
+		leaves[p.Name] = field("params").Dot(g.fields[k])
+	}
+	var outputs []gocode.Output
+	if m.inputs == nil {
+		m.inputs = m.states
+	}
+	for k, z := range m.inputs {
+		at, shape := sizeOf(m.inputs[:k]), z.Symbol.Shape
+		leaves[z.Name], leaves[z.Primed.Name], leaves["probe "+z.Name] = part(m.from, at, shape), part("guess", at, shape), part("probe", at, shape)
+	}
+	for k, z := range m.states {
+		outputs = append(outputs, gocode.Output{Value: g.bake(m.results[k]), To: part(m.to, sizeOf(m.states[:k]), z.Symbol.Shape), Name: m.prefix + z.Name})
+	}
+	if m.scalar != nil {
+		outputs = []gocode.Output{{Value: m.scalar}}
+	}
+	maps.Copy(leaves, m.leaves)
+	drawn, opening := g.drawing(m.results)
+	hints := map[*formula.Node]string{}
+	for n, name := range g.rule.Names {
+		if n.Shape.Rank < 2 {
+			n = formula.MatrixFree(n)
+			hints[n] = max(hints[n], name)
+		}
+	}
+	for _, z := range g.rule.States {
+		hints[formula.MatrixFree(z.Next)] = z.Primed.Name
+	}
+	hooks := gocode.Hooks{
+		Leaf: func(n *formula.Node) jen.Code {
+			if n.Op == formula.OpNoise {
+				return drawn[n.Label]
+			}
+			return leaves[n.Name]
+		},
+		Call: func(w *gocode.Writer, n *formula.Node, dst string, args []jen.Code) jen.Code {
+			return g.call(w, n, dst, args, drawn)
+		},
+		Loop: g.loop,
+	}
+	return gocode.Body(g.unit, hooks, hints, opening, outputs...)
+}
+
+// bake puts in the values of the problem's parameters, which a claim may use.
+func (g *generator) bake(n *formula.Node) *formula.Node {
+	if g.On == nil {
+		return n
+	}
+	values := map[*formula.Node]*formula.Node{}
+	for _, p := range g.On.Problem.Params {
+		values[p.Symbol] = formula.Const(new(big.Rat).SetFloat64(p.Value))
+	}
+	return formula.Substitute(n, values)
+}
+
+// drawing returns where each of the rule's draws is found, and the statements that pick the samples.
+func (g *generator) drawing(results []*formula.Node) (drawn map[formula.Label]jen.Code, opening []jen.Code) {
+	drawn = map[formula.Label]jen.Code{}
+	last := -1
+	for k, l := range g.rule.Draws {
+		if l.Law == formula.Sample && slices.ContainsFunc(results, func(n *formula.Node) bool { return slices.Contains(n.Free(), l) }) {
+			last = k
+		}
+	}
+	var at extent
+	normals, uniforms := jen.Id("normals"), jen.Id("uniforms")
+	for k, l := range g.rule.Draws {
+		if l.Law != formula.Sample {
+			drawn[l], at = part("normals", at, l.Shape), at.plus(l.Shape)
+			normals = jen.Id("normals").Index(at.code(field("dim")), jen.Empty())
+			continue
+		}
+		drawn[l] = field("samples").Index(jen.Lit(k - at.vectors - at.scalars))
+		pick := field("pick").Call(drawn[l], normals, uniforms)
+		if k < last {
+			rest := jen.List(jen.Id("restNormals"), jen.Id("restUniforms"))
+			pick = rest.Op(map[bool]string{true: ":=", false: "="}[opening == nil]).Add(pick)
+			normals, uniforms = jen.Id("restNormals"), jen.Id("restUniforms")
+		}
+		if k <= last {
+			opening = append(opening, pick)
+		}
+	}
+	return drawn, opening
+}
+
+func (g *generator) call(w *gocode.Writer, n *formula.Node, dst string, args []jen.Code, drawn map[formula.Label]jen.Code) jen.Code {
+	name := gocode.Method(n)
+	g.methods[name] = n
+	invoke := func(dst string, sample *jen.Statement) *jen.Statement {
+		all := slices.Clone(args)
+		if n.Shape.Rank == 1 {
+			all = slices.Insert(all, 0, jen.Code(jen.Id(dst)))
+		}
+		if sample != nil {
+			all = append(all, sample.Clone().Dot("row"), sample.Clone().Dot("xi"))
+		}
+		return field("objective").Dot(name).Call(all...)
+	}
+	batch := jen.Add(drawn[n.Label])
+	if outcome, bound := w.Outcome(n.Label); bound {
+		batch = jen.Id(outcome)
+	}
+	var sample *jen.Statement
+	if n.Label.Law != formula.None {
+		sample = batch.Clone().Index(jen.Lit(0))
+	}
+	switch {
+	case n.Label.Arg == nil && n.Shape.Rank == 0:
+		return jen.Id(dst).Op(":=").Add(invoke(dst, sample))
+	case n.Label.Arg == nil:
+		return invoke(dst, sample)
+	}
+	member := w.Names.New("member")
+	loop, share := jen.For(jen.List(jen.Id("_"), jen.Id(member)).Op(":=").Range().Add(batch)), jen.Op("/").Float64().Call(jen.Len(batch))
+	if n.Shape.Rank == 0 {
+		return jen.Id(dst).Op(":=").Lit(0.0).Line().Add(loop.Block(jen.Id(dst).Op("+=").Add(invoke("", jen.Id(member)), share)))
+	}
+	one := w.Buffer("one", n.Shape.Rows)
+	return jen.Id("clear").Call(jen.Id(dst)).Line().Add(loop.Block(invoke(one, jen.Id(member)),
+		w.Each(n.Shape.Rows, jen.Id(dst).Index(jen.Id("i")).Op("+=").Id(one).Index(jen.Id("i")).Add(share))))
+}
+
+// maxOutcomes bounds the terms of a mean that generated code sums over a product of laws.
+const maxOutcomes = 1 << 24
+
+func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight string) (head jen.Code, opening []jen.Code) {
+	k, l := w.Names.New("k"), s.Label
+	tooMany := func(each, count jen.Code) {
+		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each), jen.Float64().Call(count)).Op(">").Lit(maxOutcomes)).Block(
+			refusal("a mean in this equation has no closed form, and too many outcomes to sum")))
+	}
+	if l.Law == formula.Sample {
+		g.unit.Helpers["Quadrature"], g.unit.Helpers["sample"] = true, true
+		batch := field("samples").Index(jen.Lit(len(g.batches)))
+		if g.batches = append(g.batches, l.Arg); l.Arg != nil {
+			tooMany(field("rows").Op("*").Len(field("weights")), jen.Len(batch))
+		}
+		return jen.Id(k).Op(":=").Range().Add(field("outcomes")).Call(jen.Len(batch)),
+			[]jen.Code{jen.Id(outcome).Op(":=").Add(batch), jen.Id(weight).Op(":=").Add(field("outcome")).Call(jen.Id(outcome), jen.Id(k))}
+	}
+	size := 1
+	if l.Shape.Rank == 1 {
+		size = l.Shape.Rows
+	}
+	points, weights, count := g.oneDimensionalRule(w, l)
+	if size == formula.D {
+		tooMany(jen.Lit(count), field("dim"))
+	}
+	buffer := w.Buffer("node", size)
+	return jen.Id(k).Op(":=").Range().Id("gridSize").Call(jen.Id(buffer), points), []jen.Code{jen.Id(outcome).Op(":=").Id(buffer),
+		jen.Id(weight).Op(":=").Add(g.unit.Helper("grid")).Call(jen.Id(outcome), jen.Id(k), points, weights)}
+}
+
+func literal(values []float64) *jen.Statement {
+	const perLine = 6
+	return floats().ValuesFunc(func(group *jen.Group) {
+		for i, v := range values {
+			if i%perLine == 0 && len(values) > perLine {
+				group.Line().Lit(v)
+			} else {
+				group.Lit(v)
+			}
+		}
+	})
+}
+
+// oneDimensionalRule returns the points and weights for one entry of a noise.
+func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (points, weights jen.Code, count int) {
+	switch l.Law {
+	case formula.Rademacher:
+		return literal([]float64{-1, 1}), literal([]float64{0.5, 0.5}), 2
+	case formula.Bernoulli:
+		p := w.Scalar(l.Arg)
+		return literal([]float64{0, 1}), floats().Values(jen.Lit(1).Op("-").Parens(p), p), 2
+	}
+	if g.On == nil {
+		g.fail(errors.New("a mean over Gaussian noise has no closed form here, and its quadrature must be chosen for a problem; give one with --problem"))
+		return jen.Nil(), jen.Nil(), 0
+	}
+	resize := formula.Rewriter{Dim: g.On.Problem.Dim}
+	roots := slices.Concat(g.step, g.drift, g.noise, g.column)
+	if g.On.Problem.HasLoss() {
+		roots = append(roots, formula.Call(formula.Objective{Name: "f"}, 0, g.rule.States[g.rule.Main].Symbol))
+	}
+	need, err := g.gaussianNeeds(resize.Label(l), roots)
+	g.fail(err)
+	rule, err := numeric.Product(formula.Normal, 0, 1, max(need.points, need.degree/2+1))
+	g.fail(err)
+	name := g.unit.Globals.New("hermite")
+	w.Names[name], w.Unit.Globals[name] = true, true
+	g.grids = append(g.grids, doc(name+" holds the points and weights of the Gauss–Hermite rule that converged on "+g.On.Problem.Source.Title()+".\nOn another objective it may be less exact.",
+		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floats()).Values(jen.Line().Add(literal(rule.Nodes)), jen.Line().Add(literal(rule.Weights)))))
+	return jen.Id(name).Index(jen.Lit(0)), jen.Id(name).Index(jen.Lit(1)), len(rule.Weights)
+}
+
+func refusal(text string) jen.Code {
+	return jen.Return(jen.Nil(), jen.Qual("errors", "New").Call(jen.Lit(text)))
+}

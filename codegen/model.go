@@ -1,0 +1,324 @@
+package codegen
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/dave/jennifer/jen"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/codegen/internal/gocode"
+	"github.com/sme/sme/derive/model"
+)
+
+// This file writes model.go: the declarations that a user of the package reads.
+
+func receiver() *jen.Statement { return jen.Func().Params(jen.Id("model").Op("*").Id("Model")) }
+
+func slice(names ...string) *jen.Statement {
+	var ids []jen.Code
+	for _, name := range names {
+		ids = append(ids, jen.Id(name))
+	}
+	return jen.List(ids...).Add(floats())
+}
+
+func stateList(states []model.State) string {
+	var names []string
+	for _, z := range states {
+		names = append(names, z.Name)
+	}
+	return strings.Join(names, ", ")
+}
+
+func (g *generator) modelFile() *jen.File {
+	fields := gocode.Names{}
+	for _, p := range g.rule.Params {
+		g.fields = append(g.fields, fields.New(gocode.Title(p.Name)))
+	}
+	for _, l := range g.rule.Draws {
+		if l.Law == formula.Sample {
+			g.batches, g.unit.Helpers["sample"] = append(g.batches, l.Arg), true
+		}
+	}
+	g.unit.Globals["restNormals"], g.unit.Globals["restUniforms"] = true, true
+	// The methods come first, because they say what the types must hold.
+	methods := slices.Concat(g.startMethods(), g.stepMethods(), g.equationMethods())
+	constructor := g.constructor()
+
+	f := g.newFile()
+	for _, line := range slices.Concat(
+		comment(" ", fmt.Sprintf("Package %s runs the optimizer", g.Package)), []string{"//"}, comment("\t", g.rule.Source.Text), []string{"//"},
+		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in the time t = kη:", g.process.Order)), []string{"//"},
+		comment("\t", g.Equation), []string{"//"},
+		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).", stateList(g.rule.States), stateList(g.slowStates())))) {
+		f.PackageComment(line)
+	}
+	for _, declaration := range slices.Concat([]jen.Code{g.objectiveType()}, g.paramsType(), []jen.Code{g.modelType(), constructor}, methods, g.grids, tables(g.unit)) {
+		f.Add(declaration).Line()
+	}
+	return f
+}
+
+func tables(u *gocode.Unit) (declarations []jen.Code) {
+	for _, n := range slices.SortedFunc(maps.Keys(u.Tables), func(a, b *formula.Node) int { return strings.Compare(u.Tables[a], u.Tables[b]) }) {
+		declarations = append(declarations, doc(fmt.Sprintf("%s is a %v.", u.Tables[n], n.Shape), jen.Var().Id(u.Tables[n]).Op("=").Add(literal(n.Data))))
+	}
+	return declarations
+}
+
+// signature returns a method of Objective, what it does, and the names of its directions.
+func signature(name string, call *formula.Node) (code *jen.Statement, meaning string, directions []string) {
+	for k := range call.Args[1:] {
+		directions = append(directions, fmt.Sprint("u", k+1))
+	}
+	if len(directions) == 1 {
+		directions[0] = "u"
+	}
+	args := []*formula.Node{formula.Symbol("x", formula.Vector(formula.D))}
+	for _, u := range directions {
+		args = append(args, formula.Symbol(u, args[0].Shape))
+	}
+	o := call.Objective()
+	params := []jen.Code{slice(append([]string{"dst", "x"}, directions...)[1-call.Shape.Rank:]...)}
+	if o.Sample.Law != formula.None {
+		o.Sample, params = formula.Label{Name: "i", Law: formula.Sample}, append(params, jen.Id("row").Int(), slice("xi"))
+	}
+	shown := formula.Call(o, call.Shape.Rank, args[0], args[1:]...)
+	if len(args) == 2 {
+		shown = formula.MatMul(formula.Call(o, 2, args[0]), args[1])
+	}
+	value := notation.String(notation.Text, shown)
+	if code = jen.Id(name).Params(params...); call.Shape.Rank == 0 {
+		return code.Float64(), name + " returns " + value + ".", nil
+	}
+	return code, name + " sets dst to " + value + ".", directions
+}
+
+func shapeMethod() *jen.Statement {
+	return jen.Id("Shape").Params().Params(jen.List(jen.Id("dim"), jen.Id("rows"), jen.Id("normals")).Int())
+}
+
+func (g *generator) objectiveType() jen.Code {
+	methods := []jen.Code{doc("Shape returns the dimension, the number of rows (1 if there is no table of\ndata), and how many normals a sample draws (0 for a finite sum).", shapeMethod())}
+	for _, name := range slices.Sorted(maps.Keys(g.methods)) {
+		code, meaning, _ := signature(name, g.methods[name])
+		methods = append(methods, doc(meaning, code))
+	}
+	return doc("Objective is what the optimizer runs on. A sample i is a row, drawn uniformly,\ntogether with a vector xi of standard normals. A method without them gives the\nmean over samples. dst never overlaps another argument.",
+		jen.Type().Id("Objective").Interface(methods...))
+}
+
+func (g *generator) paramsType() []jen.Code {
+	var fields, defaults []jen.Code
+	for k, p := range g.rule.Params {
+		if fields = append(fields, jen.Id(g.fields[k]).Float64().Comment(p.Name)); p.HasValue {
+			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Lit(p.Value))
+		} else {
+			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Qual("math", "NaN").Call())
+		}
+	}
+	return []jen.Code{
+		doc("Params are the rule's parameters.", jen.Type().Id("Params").Struct(fields...)),
+		doc("DefaultParams returns the values that the rule gives, and NaN where it gives none.",
+			jen.Func().Id("DefaultParams").Params().Id("Params").Block(jen.Return(jen.Id("Params").Values(defaults...)))),
+	}
+}
+
+func (g *generator) modelType() jen.Code {
+	fields := []jen.Code{
+		jen.Id("objective").Id("Objective"), jen.Id("params").Id("Params"), jen.Id("eta").Float64(), jen.Id("dim, rows, normals").Int(),
+		jen.Id("noNodes").Error().Comment("why means over samples cannot be taken"), jen.Line(),
+		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floats()), jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floats()),
+	}
+	if len(g.batches) > 0 {
+		fields = append(fields, jen.Id("samples").Index(jen.Lit(len(g.batches))).Index().Id("sample"))
+	}
+	if g.unit.Helpers["Quadrature"] {
+		fields = append(fields, slice("weights"), jen.Id("nodes").Index().Add(floats()))
+	}
+	if g.rule.Implicit {
+		fields = append(fields, jen.Id("guesses").Index(jen.Lit(2)).Add(floats()))
+	}
+	if g.factored() {
+		fields = append(fields, slice("matrix"))
+	}
+	return doc("Model is the rule and its equation on one objective, at one step size. Only New\nand Start allocate. A Model is not safe for concurrent use: make one for each goroutine.",
+		jen.Type().Id("Model").Struct(fields...))
+}
+
+func makeFloats(size jen.Code) *jen.Statement { return jen.Make(floats(), size) }
+
+func fill(array *jen.Statement, size jen.Code) jen.Code {
+	return jen.For(jen.Id("i").Op(":=").Range().Add(array.Clone())).Block(array.Clone().Index(jen.Id("i")).Op("=").Add(makeFloats(size)))
+}
+
+// allocateWork returns the statements that make a unit's buffers.
+func allocateWork(u *gocode.Unit, dim jen.Code) []jen.Code {
+	work := jen.Id(u.Receiver).Dot("work")
+	switch most := slices.Max(append([]int{0}, u.Buffers...)); {
+	case len(u.Buffers) == 0:
+		return nil
+	case most == formula.D:
+		return []jen.Code{fill(work, dim)}
+	case !slices.Contains(u.Buffers, formula.D):
+		return []jen.Code{fill(work, jen.Lit(most))}
+	default:
+		return []jen.Code{fill(work, jen.Max(dim, jen.Lit(most)))}
+	}
+}
+
+// scalarMethod returns a method that works out a formula of the parameters.
+func (g *generator) scalarMethod(name string, n *formula.Node) jen.Code {
+	return receiver().Id(name).Params().Float64().Block(g.body(method{scalar: formula.MatrixFree(n)})...)
+}
+
+func (g *generator) constructor() jen.Code {
+	dim := jen.Id("dim")
+	body := []jen.Code{
+		jen.Id("dim, rows, normals").Op(":=").Id("objective").Dot("Shape").Call(),
+		jen.If(jen.Id("dim < 1 || rows < 1 || normals < 0 || !(eta > 0)")).Block(refusal("the dimension, the number of rows and the step size must be positive")),
+	}
+	for k, p := range g.rule.Params {
+		value := jen.Id("params").Dot(g.fields[k])
+		body = append(body, jen.If(jen.Qual("math", "IsNaN").Call(value)).Block(refusal("the parameter "+p.Name+" has no value")))
+	}
+	body = append(body, jen.Id("model").Op(":=").Op("&").Id("Model").Values(jen.Id("objective: objective, params: params, eta: eta, dim: dim, rows: rows, normals: normals")))
+	if g.process.Decay != nil {
+		body = append(body, jen.If(jen.Op("!").Parens(field("decay").Call().Op("<").Lit(1))).Block(refusal("the fast states do not settle: their rates must be below 1 in size")))
+	}
+	var noises extent
+	for _, l := range g.rule.Draws {
+		if l.Law != formula.Sample {
+			noises = noises.plus(l.Shape)
+		}
+	}
+	var sizes []jen.Code
+	count := jen.Lit(0)
+	for k, size := range g.batches {
+		value := jen.Lit(1)
+		if size != nil {
+			name := fmt.Sprint("batchSize", k)
+			sizes, value = append(sizes, jen.Line().Line().Add(g.scalarMethod(name, size))), jen.Int().Call(field(name).Call())
+			body = append(body, jen.If(jen.Id("size").Op(":=").Add(field(name)).Call(), jen.Id("size < 1 || size !=").Qual("math", "Floor").Call(jen.Id("size"))).Block(refusal("a batch size is a whole number from 1")))
+		}
+		batch := field("samples").Index(jen.Lit(k))
+		body = append(body, batch.Clone().Op("=").Make(jen.Index().Id("sample"), value))
+		if k == 0 && len(g.rule.Draws) > noises.vectors+noises.scalars {
+			count = jen.Len(batch)
+		} else if k < len(g.rule.Draws)-noises.vectors-noises.scalars {
+			count.Op("+").Len(batch)
+		}
+	}
+	normals, slow := jen.Id("picks * normals"), sizeOf(g.slowStates())
+	if noises != (extent{}) {
+		normals.Op("+").Add(noises.code(dim))
+	}
+	if g.factored() {
+		normals = jen.Max(normals, slow.code(dim))
+		body = append(body, field("matrix").Op("=").Add(makeFloats(jen.Parens(slow.code(dim)).Op("*").Parens(slow.code(dim)))))
+	}
+	body = append(body, jen.Id("picks").Op(":=").Add(count), field("normalDraws").Op("=").Add(makeFloats(normals)),
+		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))), fill(field("stages"), slow.code(dim)))
+	if g.rule.Implicit {
+		body = append(body, fill(field("guesses"), sizeOf(g.rule.States).code(dim)))
+	}
+	body = append(body, allocateWork(g.unit, dim)...)
+	if g.unit.Helpers["Quadrature"] {
+		if body = append(body, field("findNodes").Call()); g.needsNodes {
+			body = append(body, jen.If(field("noNodes").Op("!=").Nil()).Block(jen.Return(jen.Nil(), field("noNodes"))))
+		}
+	}
+	seen := map[string]bool{}
+	for _, check := range g.checks {
+		if text := jen.Add(check).GoString(); !seen[text] {
+			seen[text], body = true, append(body, check)
+		}
+	}
+	return doc("New returns the model for an objective, with the step size eta.",
+		jen.Func().Id("New").Params(jen.Id("objective").Id("Objective"), jen.Id("params").Id("Params"), jen.Id("eta").Float64()).
+			Params(jen.Op("*").Id("Model"), jen.Error()).Block(append(body, jen.Return(jen.Id("model"), jen.Nil()))...).Add(sizes...))
+}
+
+func (g *generator) startMethods() []jen.Code {
+	r, slow := g.rule, g.slowStates()
+	var starts, shifted []*formula.Node
+	for _, z := range r.States {
+		starts = append(starts, formula.MatrixFree(z.Start))
+	}
+	for _, n := range g.process.Start {
+		shifted = append(shifted, formula.MatrixFree(n))
+	}
+	dim := field("dim")
+	methods := []jen.Code{
+		doc("Start returns the first states of the algorithm and of the equation, and the\nfirst time, when the optimizer starts from x0.",
+			receiver().Id("Start").Params(slice("x0")).Params(slice("z", "y"), jen.Id("t").Float64()).Block(
+				jen.Id("z, y").Op("=").List(makeFloats(sizeOf(r.States).code(dim)), makeFloats(sizeOf(slow).code(dim))),
+				jen.Id("t").Op("=").Add(field("startTime")).Call(),
+				field("startAlgorithm").Call(jen.Id("z, x0")), field("startEquation").Call(jen.Id("y, z, t")), jen.Return(jen.Id("z, y, t")))),
+		g.scalarMethod("startTime", r.StartTime),
+		receiver().Id("startAlgorithm").Params(slice("z", "x0")).Block(g.body(method{states: r.States, from: "z", to: "z", prefix: "first ", results: starts,
+			leaves: map[string]jen.Code{r.States[r.Main].Name: jen.Id("x0")}})...),
+		receiver().Id("startEquation").Params(slice("y", "z"), jen.Id("t").Float64()).Block(g.body(method{states: slow, inputs: r.States, from: "z", to: "y", prefix: "first ", results: shifted})...),
+	}
+	layout := []jen.Code{jen.Id("n").Op(":=").Add(dim)}
+	var at, point extent
+	for k, z := range r.States {
+		next := at.plus(z.Symbol.Shape)
+		if k == r.Main {
+			point = at
+		}
+		if slices.Contains(g.process.States, k) {
+			layout = append(layout, jen.For(jen.Id("i").Op(":=").Add(at.code(jen.Id("n"))), jen.Id("i").Op("<").Add(next.code(jen.Id("n"))), jen.Id("i++")).Block(jen.Id("slow = append(slow, i)")))
+		}
+		at = next
+	}
+	decay := jen.Lit(0)
+	if g.process.Decay != nil {
+		decay, methods = jen.Max(field("decay").Call(), jen.Qual("math", "SmallestNonzeroFloat64")), append(methods, g.scalarMethod("decay", g.process.Decay))
+	}
+	return append(methods,
+		doc("Layout returns where "+r.States[r.Main].Name+" starts in z, and the place in z of each entry of y.",
+			receiver().Id("Layout").Params().Params(jen.Id("point").Int(), jen.Id("slow").Index().Int()).Block(append(layout, jen.Return(point.code(jen.Id("n")), jen.Id("slow")))...)),
+		doc("Accuracy returns the equation's weak order, whether its noise stays as η tends\nto 0, and the factor by which a transient shrinks in each step, or 0 if there is none.",
+			receiver().Id("Accuracy").Params().Params(jen.Id("order").Int(), jen.Id("largeNoise").Bool(), jen.Id("decay").Float64()).Block(
+				jen.Return(jen.Lit(g.process.Order), jen.Lit(g.process.LargeNoise), decay))))
+}
+
+func (g *generator) stepMethods() []jen.Code {
+	t, draws := jen.Id("t").Float64(), slice("normals", "uniforms")
+	m := method{states: g.rule.States, from: "z", to: "z", results: g.step}
+	if g.rule.Implicit {
+		g.unit.Helpers["implicit"], m.to, m.prefix = true, "dst", "new "
+		return []jen.Code{doc("update sets dst to the right side of the implicit equation, given a guess at the next states.",
+			receiver().Id("update").Params(slice("dst", "z", "guess"), t, draws).Block(g.body(m)...))}
+	}
+	return []jen.Code{doc("Step takes one step of the algorithm from z at time t, in place. See Draws for its randomness.",
+		receiver().Id("Step").Params(slice("z"), t, draws).Block(g.body(m)...))}
+}
+
+func (g *generator) equationMethods() []jen.Code {
+	t := jen.Id("t").Float64()
+	body := func(prefix string, results []*formula.Node) []jen.Code {
+		if results == nil {
+			return []jen.Code{jen.Id("clear").Call(jen.Id("dst").Index(jen.Empty(), jen.Len(jen.Id("y"))))}
+		}
+		return g.body(method{states: g.slowStates(), from: "y", to: "dst", prefix: prefix, results: results})
+	}
+	drift, noise := body("drift ", g.drift), body("noise ", g.noise)
+	g.needsNodes = g.unit.Helpers["Quadrature"] || g.factored()
+	if g.factored() {
+		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"), jen.Id("y, t")).Comment("New has checked that it works"),
+			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"))}
+	}
+	return []jen.Code{
+		doc("Drift sets dst to the equation's drift at y.", receiver().Id("Drift").Params(slice("dst", "y"), t).Block(drift...)),
+		doc("Noise sets dst to a random vector with mean zero, whose covariance is the\ndiffusion matrix at y, up to the powers of η that the order leaves out.",
+			receiver().Id("Noise").Params(slice("dst", "y"), t, slice("normals", "uniforms")).Block(noise...)),
+		doc("diffusionTimes sets dst to the diffusion matrix at y times probe.",
+			receiver().Id("diffusionTimes").Params(slice("dst", "y"), t, slice("probe")).Block(body("product ", g.column)...)),
+	}
+}
