@@ -1,9 +1,6 @@
 package main
 
 import (
-	"cmp"
-	"errors"
-
 	"github.com/spf13/cobra"
 
 	"github.com/sme/sme/derive"
@@ -41,14 +38,8 @@ func newDerive() *cobra.Command {
 			}
 		}
 		e, err := derive.Derive(rule, derive.Options{Order: int(n), On: on})
-		if o := (*derive.Obstruction)(nil); errors.As(err, &o) && layout.Format == derive.JSON {
-			text, err := o.JSON()
-			return cmp.Or(emit(cmd, text, err), error(definiteNo))
-		} else if o != nil && layout.Format == derive.Text {
-			return cmp.Or(emit(cmd, rule.Source.Title()+": "+o.Error()+"\n", nil), error(definiteNo))
-		}
 		if err != nil {
-			return err
+			return reportObstruction(cmd, err, format.value)
 		}
 		text, err := e.Write(layout)
 		return emit(cmd, text, err)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -127,81 +128,90 @@ func (in *inputs) values() (model.Values, error) {
 // load reads a rule, and the problem if one is given. If one is needed and none
 // is given, it takes a built-in one.
 func (in *inputs) load(cmd *cobra.Command, arg string, needsProblem bool) (*model.Rule, *model.Instance, error) {
-	rule, on, err := in.read(cmd, arg, needsProblem)
-	if err != nil {
-		return nil, nil, err
-	}
-	if on == nil {
-		return rule, nil, rule.CheckSet(nil)
-	}
-	return rule, on, rule.CheckSet(on.Problem)
-}
-
-// read is load, but leaves it to the caller to check that each --set names a parameter.
-func (in *inputs) read(cmd *cobra.Command, arg string, needsProblem bool) (*model.Rule, *model.Instance, error) {
 	values, err := in.values()
 	if err != nil {
 		return nil, nil, err
 	}
+	rule, err := readRule(cmd, arg, values)
+	if err != nil {
+		return nil, nil, err
+	}
+	if in.problem == "" && !needsProblem {
+		return rule, nil, rule.CheckSet(nil)
+	}
+	problem, err := in.problemFor(cmd, rule)
+	if err != nil {
+		return nil, nil, err
+	}
+	on, err := place(cmd, rule, problem)
+	return rule, on, err
+}
+
+func readRule(cmd *cobra.Command, arg string, values model.Values) (*model.Rule, error) {
 	src, err := source(cmd, "rule", arg, catalog.Rules())
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	rule, err := model.ParseRule(src, values)
-	if err != nil || in.problem == "" && !needsProblem {
-		return rule, nil, err
+	return model.ParseRule(src, values)
+}
+
+func (in *inputs) problemFor(cmd *cobra.Command, rule *model.Rule) (model.Source, error) {
+	if in.problem != "" {
+		return source(cmd, "problem", in.problem, catalog.Problems())
 	}
-	if in.problem == "" {
-		in.problem = catalog.DefaultProblem(rule).Name
-		note(cmd, "no --problem was given; using the built-in problem "+in.problem)
-		src = catalog.DefaultProblem(rule)
-	} else if src, err = source(cmd, "problem", in.problem, catalog.Problems()); err != nil {
-		return nil, nil, err
-	}
-	on, err := rule.On(src)
+	problem := catalog.DefaultProblem(rule)
+	note(cmd, "no --problem was given; using the built-in problem "+problem.Name)
+	return problem, nil
+}
+
+// place puts a rule on a problem.
+func place(cmd *cobra.Command, rule *model.Rule, problem model.Source) (*model.Instance, error) {
+	on, err := rule.On(problem)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	note(cmd, on.Notes...)
-	return rule, on, nil
+	return on, rule.CheckSet(on.Problem)
 }
 
-// choice is a flag with one of a few values; the first is its default.
-type choice struct {
-	value   string
-	allowed []string
-}
+// maxRules bounds the rules that one command compares.
+const maxRules = 12
 
-func choiceFlag(cmd *cobra.Command, name, usage string, allowed ...string) *choice {
-	c := &choice{allowed[0], allowed}
-	cmd.Flags().Var(c, name, usage)
-	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
-	return c
-}
-
-func (c *choice) String() string { return c.value }
-func (c *choice) Type() string   { return strings.Join(c.allowed, "|") }
-
-func (c *choice) Set(value string) error {
-	if !slices.Contains(c.allowed, value) {
-		return fmt.Errorf("expected one of %s", strings.Join(c.allowed, ", "))
+// loadAll reads several rules on one problem. A --set of one rule's parameter is kept from the rules that lack it.
+func (in *inputs) loadAll(cmd *cobra.Command, args []string) (instances []*model.Instance, err error) {
+	values, err := in.values()
+	if err != nil {
+		return nil, err
 	}
-	c.value = value
-	return nil
-}
-
-// order is an --order flag; it is 0 if not given.
-type order int
-
-func (o *order) String() string { return strconv.Itoa(int(*o)) }
-func (o *order) Type() string   { return "N" }
-
-func (o *order) Set(value string) error {
-	n, err := strconv.Atoi(strings.TrimSpace(value))
-	if *o = order(n); err != nil || n < 1 || n > model.MaxOrder {
-		return fmt.Errorf("an order is a whole number from 1 to %d", model.MaxOrder)
+	var rules []*model.Rule
+	for _, arg := range args {
+		rule, err := readRule(cmd, arg, values)
+		if err != nil {
+			return nil, err
+		}
+		rules = append(rules, rule)
 	}
-	return nil
+	problem, err := in.problemFor(cmd, rules[0])
+	if err != nil {
+		return nil, err
+	}
+	for _, rule := range rules {
+		own := maps.Clone(values)
+		maps.DeleteFunc(own, func(name string, _ float64) bool {
+			return !declares(rule, name) && slices.ContainsFunc(rules, func(r *model.Rule) bool { return declares(r, name) })
+		})
+		if rule, err = model.ParseRule(rule.Source, own); err != nil {
+			return nil, err
+		}
+		on, err := place(cmd, rule, problem)
+		if err != nil {
+			return nil, err
+		}
+		instances = append(instances, on)
+	}
+	return instances, nil
 }
 
-const bestOrder = "the weak order (default 2, or 1 if order 2 does not exist)"
+func declares(rule *model.Rule, name string) bool {
+	return slices.ContainsFunc(rule.Params, func(p model.Param) bool { return p.Name == strings.TrimPrefix(name, "rule.") })
+}

@@ -69,7 +69,7 @@ Exit status: 0 done or confirmed, 1 a definite no, 2 bad input or unsupported, 3
 		return fmt.Errorf("%w\nhint: see %s --help", err, cmd.CommandPath())
 	})
 	cobra.EnableCommandSorting = false
-	root.AddCommand(newDerive(), newCheck(), newList(), newShow())
+	root.AddCommand(newDerive(), newCheck(), newGen(), newVerify(), newSimulate(), newAnalyze(), newMerge(), newList(), newShow())
 	return root
 }
 

@@ -1,0 +1,119 @@
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sme/sme/verify/internal/linear"
+	"github.com/sme/sme/verify/internal/paths"
+)
+
+// closedSide is the algorithm or an equation, when its moment equations are closed.
+type closedSide struct {
+	*linear.Dynamics
+	test linear.Function
+	slow []int // the places of the equation's states among its own
+}
+
+func newClosedSide(sub *subject, d *linear.Dynamics, err error) (*closedSide, error) {
+	if err != nil {
+		return nil, err
+	}
+	side := &closedSide{Dynamics: d}
+	if side.test, err = d.Function(sub.test); err != nil {
+		return nil, err
+	}
+	switch {
+	case !d.Affine && d.Discrete:
+		return nil, errors.New("the rule is not affine on this problem")
+	case !d.Affine:
+		return nil, errors.New("the equation is not linear on this problem")
+	case !side.test.IsQuadratic():
+		return nil, errors.New("the test function is not quadratic")
+	}
+	place := 0
+	for _, z := range d.States {
+		slow := slices.Contains(sub.processes[0].States, sub.on.Rule.State(z.Name))
+		for range sub.on.Resize(z).Shape.Len() {
+			if place++; slow {
+				side.slow = append(side.slow, place-1)
+			}
+		}
+	}
+	return side, nil
+}
+
+// observe returns each test function's expectation at each checkpoint.
+func (c *closedSide) observe(plan rungPlan, tests int) (values []float64, err error) {
+	centre := make([]float64, c.Size)
+	_, t0, constants, err := c.Start(plan.Eta)
+	if err != nil {
+		return nil, err
+	}
+	states, err := c.Moments(plan.Eta, centre, plan.Checkpoints)
+	if err != nil {
+		return nil, err
+	}
+	for k, state := range states {
+		q, err := c.test.Taylor(linear.At(constants, t0+float64(plan.Checkpoints[k])*plan.Eta), centre)
+		if err != nil {
+			return nil, err
+		}
+		weights, variance := make([]float64, c.Size), 0.0
+		for j, place := range c.slow {
+			weights[place], variance = paths.MeanWeight(j), variance+state.Cov.At(place, place)
+		}
+		values = append(values, []float64{q.Of(state), state.Expect(0, weights, nil), variance}[:tests]...)
+	}
+	return values, nil
+}
+
+// runExact fills the record from the moment equations.
+func (s *study) runExact(ctx context.Context, sub *subject) (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("there are no closed moment equations: %w\nhint: use --method mc", err)
+		}
+	}()
+	d, err := linear.Algorithm(sub.on)
+	algorithm, err := newClosedSide(sub, d, err)
+	if err != nil {
+		return err
+	}
+	var equations []*closedSide
+	for _, p := range sub.processes[:len(sub.orders)] {
+		d, err := linear.Equation(sub.on, p)
+		side, err := newClosedSide(sub, d, err)
+		if err != nil {
+			return err
+		}
+		equations = append(equations, side)
+	}
+	for k := 0; k < len(s.ladder) && ctx.Err() == nil; k++ {
+		rung := &rungRecord{rungPlan: s.ladder[k]}
+		discrete, err := algorithm.observe(rung.rungPlan, len(s.Tests))
+		if err != nil {
+			return err
+		}
+		for _, side := range equations {
+			continuous, err := side.observe(rung.rungPlan, len(s.Tests))
+			if err != nil {
+				return err
+			}
+			measured := make([]paths.Measurement, len(discrete))
+			for o, v := range discrete {
+				measured[o].Discrete.Mean, measured[o].Error.Mean = v, v-continuous[o]
+			}
+			rung.exact = append(rung.exact, measured)
+		}
+		if s.Rungs = append(s.Rungs, rung); k == len(s.ladder)-1 && s.advise(nil, 1) == finerSteps {
+			s.extend(14, 200_000)
+		}
+	}
+	if s.record.Method, s.Heading.Engine = Exact, ""; ctx.Err() != nil {
+		s.Heading.Stopped = "interrupted"
+	}
+	return nil
+}

@@ -1,0 +1,67 @@
+package verify
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/verify/internal/emitted"
+	"github.com/sme/sme/verify/internal/paths"
+)
+
+// Model is what the Model of a generated package provides.
+type Model interface {
+	Start(x0 []float64) (z, y []float64, t float64)
+	Layout() (point int, slow []int)
+	Accuracy() (order int, largeNoise bool, decay float64)
+	Draws() (normals, uniforms int)
+	Step(z []float64, t float64, normals, uniforms []float64)
+	Flow(y []float64, t, h float64)
+	Noise(dst, y []float64, t float64, normals, uniforms []float64)
+}
+
+// Generated measures the weak error of a generated package by Monte Carlo, on an
+// objective of the caller's. build must return a new model each time, with an
+// objective of its own unless that is safe for concurrent use, as test must be.
+// Of the options, Orders, Claim, Test, Method and Engine do not apply.
+func Generated[M Model](ctx context.Context, build func(eta float64) (M, error), x0 []float64, test func(x []float64) float64, opt Options) (*Result, error) {
+	if err := opt.complete(); err != nil {
+		return nil, err
+	}
+	opt.Test = ""
+	s := &study{Options: opt, record: record{Heading: heading{Heading: Heading{Format: formatVersion, Test: "the test function", Seed: opt.Seed, Engine: Go}}}}
+	s.setup = func(eta float64) (paths.Setup, error) {
+		m, err := build(eta)
+		if err != nil {
+			return paths.Setup{}, err
+		}
+		l, order := codegen.Layout{Dim: len(x0)}, 0
+		l.Algorithm, l.Equation, l.Time = m.Start(x0)
+		l.Point, l.Slow = m.Layout()
+		l.Normals, l.Uniforms = m.Draws()
+		order, l.LargeNoise, l.Decay = m.Accuracy()
+		l.Noisy, s.record.Orders = l.Normals+l.Uniforms > 0, []equationText{{Order: order}}
+		system := paths.System{Layout: l, Batch: func(n int) (paths.Batch, error) {
+			m, err := build(eta)
+			return &emitted.OneByOne{Model: m, N: n, Normals: l.Normals, Uniforms: l.Uniforms}, err
+		}}
+		return paths.Setup{Eta: eta, Algorithm: system, Equations: []paths.System{system}, TestCount: 1, Tests: func(n int) (paths.Tests, error) {
+			x := slices.Clone(x0)
+			return func(dst, z []float64, _ float64) {
+				for p := range n {
+					for j := range x {
+						x[j] = z[(l.Point+j)*n+p]
+					}
+					dst[p] = test(x)
+				}
+			}, nil
+		}}, nil
+	}
+	if err := s.plan(); err != nil {
+		return nil, err
+	}
+	if err := s.sample(ctx); err != nil {
+		return nil, err
+	}
+	return s.result(), nil
+}

@@ -1,0 +1,60 @@
+package emitted
+
+// Model advances one path at a time. The Model of a generated package is one.
+type Model interface {
+	Step(z []float64, t float64, normals, uniforms []float64)
+	Flow(y []float64, t, h float64)
+	Noise(dst, y []float64, t float64, normals, uniforms []float64)
+}
+
+// OneByOne runs a batch of N paths on a Model.
+type OneByOne struct {
+	Model
+	N                 int
+	Normals, Uniforms int // that the model draws
+
+	state, result, normals, uniforms []float64
+}
+
+// gather returns the first size entries of path p.
+func (b *OneByOne) gather(buffer *[]float64, from []float64, size, p int) []float64 {
+	*buffer = (*buffer)[:0]
+	for j := range size {
+		*buffer = append(*buffer, from[j*b.N+p])
+	}
+	return *buffer
+}
+
+func (b *OneByOne) scatter(to, path []float64, p int) {
+	for j, v := range path {
+		to[j*b.N+p] = v
+	}
+}
+
+// Step sets dst to the algorithm's states one step after z.
+func (b *OneByOne) Step(dst, z []float64, t float64, normals, uniforms []float64) {
+	for p := range b.N {
+		state := b.gather(&b.state, z, len(z)/b.N, p)
+		b.Model.Step(state, t, b.gather(&b.normals, normals, b.Normals, p), b.gather(&b.uniforms, uniforms, b.Uniforms, p))
+		b.scatter(dst, state, p)
+	}
+}
+
+// Flow moves the equation's states along the drift for a time h.
+func (b *OneByOne) Flow(y []float64, t, h float64) {
+	for p := range b.N {
+		state := b.gather(&b.state, y, len(y)/b.N, p)
+		b.Model.Flow(state, t, h)
+		b.scatter(y, state, p)
+	}
+}
+
+// Noise sets dst to the equation's noise at y.
+func (b *OneByOne) Noise(dst, y []float64, t float64, normals, uniforms []float64) {
+	for p := range b.N {
+		size := len(y) / b.N
+		result := b.gather(&b.result, y, size, p)
+		b.Model.Noise(result, b.gather(&b.state, y, size, p), t, b.gather(&b.normals, normals, b.Normals, p), b.gather(&b.uniforms, uniforms, b.Uniforms, p))
+		b.scatter(dst, result, p)
+	}
+}

@@ -1,0 +1,314 @@
+package paths
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/sme/sme/codegen/lanes"
+)
+
+// track is one process: its observations and their control variates.
+type track struct {
+	values, controls []float64
+}
+
+type solverTrack struct {
+	*solver
+	track
+	level int
+}
+
+// substep holds the draws of one substep.
+type substep struct{ normals, uniforms, signs []float64 }
+
+// rungWorker runs blocks of a rung. Paths p and p + n/2 are an antithetic pair:
+// the normals and the signs of one are those of the other, negated.
+type rungWorker struct {
+	*Rung
+	batches
+	n      int
+	seed   uint64
+	key    uint64
+	stream lanes.Stream
+	look   *observer
+	total  *Tally
+	tally  Tally
+
+	batch            Batch
+	algorithm        track
+	z, next, y       []float64
+	uniforms, memory []float64
+	memories         []float64 // of each observation
+	solvers          [][]*solverTrack
+	draws            [][]substep // by level; the algorithm's normals come last
+	delta, noise     []float64
+	features, gain   []float64
+	columns          [quantities][]float64
+}
+
+// Run adds a range of paths to a tally. Pilot runs use other random numbers.
+func (r *Rung) Run(ctx context.Context, pool Pool, paths Range, pilot bool, tally *Tally) error {
+	key := math.Float64bits(r.Eta) ^ uint64(r.Substeps)<<1
+	if pilot {
+		key ^= 1
+	}
+	tally.shape(len(r.Equations), r.observations())
+	return pool.run(ctx, paths, func() (worker, error) {
+		w := r.newWorker()
+		if w.seed, w.key, w.total = pool.Seed, key, tally; w.err != nil {
+			return nil, w.close()
+		}
+		return w, nil
+	})
+}
+
+func (r *Rung) newWorker() *rungWorker {
+	n, size := r.width(), len(r.Algorithm.Equation)
+	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
+	newTrack := func() track { return track{alloc(r.observations()), alloc(r.observations())} }
+	w := &rungWorker{Rung: r, n: n, algorithm: newTrack(), z: alloc(len(r.Algorithm.Algorithm)), next: alloc(len(r.Algorithm.Algorithm)),
+		y: alloc(size), memory: alloc(size), memories: alloc(r.observations()), delta: alloc(size), noise: alloc(size), gain: alloc(r.observations())}
+	if r.weights != nil {
+		w.features = alloc(r.stencil.features())
+	}
+	w.tally.shape(len(r.Equations), r.observations())
+	w.batch, w.look = w.of(r.Algorithm, n), newObserver(r, w.tests(r.Setup, n), n)
+	depth := 0
+	for _, s := range r.Equations {
+		value, _ := levels(s)
+		batch, solvers := w.of(s, n), make([]*solverTrack, len(value))
+		for level := range solvers {
+			solvers[level] = &solverTrack{newSolver(s, batch, n, r.Eta/float64(r.Substeps<<level)), newTrack(), level}
+		}
+		w.solvers, depth = append(w.solvers, solvers), max(depth, len(value))
+	}
+	normals, uniforms := r.Setup.draws()
+	w.uniforms, w.draws = alloc(uniforms), make([][]substep, depth+1)
+	for level := depth - 1; level >= 0; level-- {
+		for j := range r.Substeps << level {
+			d := substep{normals: alloc(normals)}
+			if level == depth-1 {
+				d.uniforms, d.signs = alloc(uniforms), alloc(1)
+			} else { // a coarse substep has the sample of the first fine one in it
+				d.uniforms, d.signs = w.draws[level+1][2*j].uniforms, w.draws[level+1][2*j].signs
+			}
+			w.draws[level] = append(w.draws[level], d)
+		}
+	}
+	w.draws[depth] = []substep{{normals: alloc(normals)}}
+	for q := range w.columns {
+		w.columns[q] = make([]float64, n/2)
+	}
+	return w
+}
+
+func (w *rungWorker) finish() error {
+	w.total.Merge(&w.tally)
+	return w.close()
+}
+
+// drawStep draws the finest substeps, and sums their normals into the coarser ones
+// and the algorithm's, so that all follow one Brownian path.
+func (w *rungWorker) drawStep() {
+	half, depth := w.n/2, len(w.draws)-1
+	paired := func(rows []float64, draw func([]float64), factor float64) {
+		for j := 0; j < len(rows); j += w.n {
+			draw(rows[j : j+half])
+			lanes.Affine(rows[j+half:j+w.n], rows[j:], factor, 0)
+		}
+	}
+	for _, d := range w.draws[depth-1] {
+		paired(d.normals, w.stream.Normal, -1)
+		paired(d.uniforms, w.stream.Uniform, 1)
+		paired(d.signs, func(dst []float64) { drawSigns(&w.stream, dst) }, -1)
+	}
+	w.stream.Uniform(w.uniforms)
+	join := func(dst []float64, parts []substep) {
+		scale := 1 / math.Sqrt(float64(len(parts)))
+		lanes.Affine(dst, parts[0].normals, scale, 0)
+		for _, d := range parts[1:] {
+			lanes.AddScaled(dst, dst, scale, d.normals)
+		}
+	}
+	for level := depth - 2; level >= 0; level-- {
+		for j, d := range w.draws[level] {
+			join(d.normals, w.draws[level+1][2*j:2*j+2])
+		}
+	}
+	join(w.draws[depth][0].normals, w.draws[0])
+}
+
+// slowStates sets y to the algorithm's slow states.
+func (w *rungWorker) slowStates() {
+	for j, place := range w.Algorithm.Slow {
+		copy(w.y[j*w.n:(j+1)*w.n], w.z[place*w.n:])
+	}
+}
+
+// deviate sets delta to the distance of y from the noiseless path.
+func (w *rungWorker) deviate(y []float64, step int) {
+	for j, centre := range w.path[step] {
+		lanes.Affine(w.delta[j*w.n:(j+1)*w.n], y[j*w.n:], 1, -centre)
+	}
+}
+
+// control adds the step's noise to the control variates of the observations from first on.
+func (w *rungWorker) control(t track, step, first int) {
+	n, size, features := w.n, w.stencil.size, w.stencil.features()
+	copy(w.features, w.noise)
+	for k := size; k < features; k++ {
+		lanes.Mul(w.features[k*n:(k+1)*n], w.delta[(k/size-1)*n:], w.noise[k%size*n:])
+	}
+	rows := w.observations() - first
+	lanes.MatVec(w.gain[:rows*n], w.weights[step][first*features:], w.features, rows, features, n)
+	lanes.Add(t.controls[first*n:], t.controls[first*n:], w.gain)
+}
+
+func (w *rungWorker) stepAlgorithm(step, first int) {
+	t, normals := w.Algorithm.Time+float64(step)*w.Eta, w.draws[len(w.draws)-1][0].normals
+	if w.weights != nil {
+		w.slowStates()
+		w.batch.Noise(w.noise, w.y, t, normals, w.uniforms)
+		lanes.Affine(w.noise, w.noise, math.Sqrt(w.Eta), 0)
+		w.deviate(w.y, step)
+		w.control(w.algorithm, step, first)
+		// Fast states hold recent noise back. This fading sum of it is one more control variate.
+		lanes.AddScaled(w.memory, w.noise, w.Algorithm.Decay, w.memory)
+	}
+	w.batch.Step(w.next, w.z, t, normals, w.uniforms)
+	w.z, w.next = w.next, w.z
+}
+
+func (w *rungWorker) stepSolver(s *solverTrack, step, first int) {
+	controlled := w.weights != nil && s.Noisy
+	clear(w.noise)
+	for j, d := range w.draws[s.level] {
+		if s.flowTo(s.Time + float64(step)*w.Eta + (float64(j)+0.5)*s.h); j == 0 && controlled {
+			w.deviate(s.y, step)
+		}
+		if s.strike(d.normals, d.uniforms, d.signs); controlled {
+			lanes.AddScaled(w.noise, w.noise, math.Sqrt(s.h), s.kick)
+		}
+	}
+	if controlled {
+		w.control(s.track, step, first)
+	}
+}
+
+// advance runs one block to the end, and reports whether it got there.
+func (w *rungWorker) advance(ctx context.Context, number int) bool {
+	n, all := w.n, slices.Concat(w.solvers...)
+	w.stream.Seed(w.seed, w.key, uint64(number))
+	spread(w.z, w.Algorithm.Algorithm, n)
+	clear(w.algorithm.controls)
+	clear(w.memory)
+	for _, s := range all {
+		s.reset()
+		clear(s.controls)
+	}
+	step := 0
+	for c, checkpoint := range w.Checkpoints {
+		first := c * w.perCheckpoint()
+		for ; step < checkpoint; step++ {
+			if ctx.Err() != nil {
+				return false
+			}
+			w.drawStep()
+			w.stepAlgorithm(step, first)
+			for _, s := range all {
+				w.stepSolver(s, step, first)
+			}
+		}
+		w.slowStates()
+		w.look.at(w.algorithm.values[first*n:], w.y, step)
+		for _, s := range all {
+			s.flowTo(s.Time + float64(step)*w.Eta)
+			w.look.at(s.values[first*n:], s.y, step)
+		}
+		for o := first; w.weights != nil && w.Algorithm.Decay > 0 && o < first+w.perCheckpoint(); o++ {
+			lanes.MatVec(w.memories[o*n:(o+1)*n], w.weights[step-1][o*w.stencil.features():], w.memory, 1, w.stencil.size, n)
+		}
+	}
+	return true
+}
+
+func (w *rungWorker) block(ctx context.Context, number, paths int) {
+	if !w.advance(ctx, number) {
+		return
+	}
+	for e, solvers := range w.solvers {
+		pairs := w.finitePairs(e, min((paths+1)/2, w.n/2))
+		value, bias := levels(w.Equations[e])
+		for o, reference := range w.Reference {
+			for q := range w.columns {
+				w.columns[q] = w.columns[q][:len(pairs)]
+				clear(w.columns[q])
+			}
+			add := func(q quantity, weight float64, rows []float64) {
+				for i, p := range pairs {
+					w.columns[q][i] += weight / 2 * (rows[o*w.n+p] + rows[o*w.n+p+w.n/2])
+				}
+			}
+			add(discrete, 1, w.algorithm.values)
+			add(gap, 1, w.algorithm.values)
+			add(algorithmControl, 1, w.algorithm.controls)
+			add(gapControl, 1, w.algorithm.controls)
+			add(memoryControl, 1, w.memories)
+			for level, s := range solvers {
+				add(gap, -value[level], s.values)
+				add(gapControl, -value[level], s.controls)
+				add(solverBias, bias[level], s.values)
+				add(biasControl, bias[level], s.controls)
+			}
+			for i := range pairs {
+				w.columns[discrete][i] -= reference
+			}
+			w.tally.Equations[e].Moments[o].add(&w.columns)
+		}
+	}
+}
+
+// finitePairs returns the pairs, among the first count, on which all stayed
+// finite, and counts the paths on which something did not.
+func (w *rungWorker) finitePairs(equation, count int) (pairs []int) {
+	var bad [BlockSize]bool
+	mark := func(t track) {
+		for i, v := range t.values {
+			if !finite(v) || !finite(t.controls[i]) {
+				bad[i%w.n] = true
+			}
+		}
+	}
+	mark(w.algorithm)
+	for _, s := range w.solvers[equation] {
+		mark(s.track)
+	}
+	t := &w.tally.Equations[equation]
+	for p := range count {
+		for _, lane := range []int{p, p + w.n/2} {
+			if bad[lane] {
+				t.NonFinite++
+			}
+		}
+		if !bad[p] && !bad[p+w.n/2] {
+			pairs = append(pairs, p)
+		}
+	}
+	t.Paths, t.Pairs = t.Paths+2*count, t.Pairs+len(pairs)
+	return pairs
+}
+
+// Replay returns the final states of every process on one block of paths.
+func Replay(ctx context.Context, s Setup, steps int, seed uint64) ([]float64, error) {
+	r := &Rung{Setup: s, Steps: steps, Checkpoints: []int{steps}, Substeps: 1}
+	w := r.newWorker()
+	var values []float64
+	if w.seed = seed; w.err == nil && w.advance(ctx, 0) {
+		values = slices.Clone(w.z)
+		for _, s := range slices.Concat(w.solvers...) {
+			values = append(values, s.y...)
+		}
+	}
+	return values, w.close()
+}

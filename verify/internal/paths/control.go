@@ -1,0 +1,237 @@
+package paths
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sme/sme/algebra/numeric"
+)
+
+// The control variate of an observation φ at a later step is Σₖ (λₖ + Mₖδₖ)·ξₖ,
+// where ξₖ is the noise of step k and δₖ the distance from the noiseless path.
+// Each ξₖ is centred given the past, so the sum has mean zero whatever λ and M
+// are. With λₖ and Mₖ the gradient and Hessian of φ carried back along the
+// noiseless path, it takes away the fluctuations of φ of size √η and η.
+
+const (
+	// maxQuadratic is the largest state for which M is used.
+	maxQuadratic = 8
+	// maxControlEntries bounds the Jacobians that are kept; past it there is no control variate.
+	maxControlEntries = 1 << 24
+)
+
+// stencil gives derivatives of a function by central differences.
+type stencil struct {
+	size      int
+	quadratic bool
+}
+
+// points returns how many points it evaluates: the centre, ±eᵢ, and ±(eᵢ + eⱼ).
+func (s stencil) points() int {
+	if s.quadratic {
+		return 1 + s.size*(s.size+1)
+	}
+	return 1 + 2*s.size
+}
+
+func difference(centre float64) float64 { return 1e-3 * (0.1 + math.Abs(centre)) }
+
+// place lays the points out around a centre.
+func (s stencil) place(y, centre []float64) {
+	n := s.points()
+	spread(y, centre, n)
+	p := 1
+	for i := range s.size {
+		y[i*n+p] += difference(centre[i])
+		y[i*n+p+1] -= difference(centre[i])
+		p += 2
+	}
+	for i := 0; s.quadratic && i < s.size; i++ {
+		for j := range i {
+			for _, k := range []int{i, j} {
+				y[k*n+p] += difference(centre[k])
+				y[k*n+p+1] -= difference(centre[k])
+			}
+			p += 2
+		}
+	}
+}
+
+// derivatives returns the gradient, and the Hessian by rows, from values at the points.
+func (s stencil) derivatives(v, centre []float64) (gradient, hessian []float64) {
+	gradient = make([]float64, s.size)
+	second := func(p int) float64 { return v[p] + v[p+1] - 2*v[0] }
+	for i := range gradient {
+		gradient[i] = (v[1+2*i] - v[2+2*i]) / (2 * difference(centre[i]))
+	}
+	if !s.quadratic {
+		return gradient, nil
+	}
+	hessian = make([]float64, s.size*s.size)
+	p := 1 + 2*s.size
+	for i := range s.size {
+		hi := difference(centre[i])
+		hessian[i*s.size+i] = second(1+2*i) / (hi * hi)
+		for j := range i {
+			mixed := (second(p) - second(1+2*i) - second(1+2*j)) / (2 * hi * difference(centre[j]))
+			hessian[i*s.size+j], hessian[j*s.size+i], p = mixed, mixed, p+2
+		}
+	}
+	return gradient, hessian
+}
+
+// features returns how many products the control variate is linear in: ξ, then δ⊗ξ.
+func (s stencil) features() int {
+	if s.quadratic {
+		return s.size * (1 + s.size)
+	}
+	return s.size
+}
+
+// linearisation is the noiseless flow over one step.
+type linearisation struct {
+	jacobian *mat.Dense
+	hessians [][]float64 // of each entry
+}
+
+// follow runs the noiseless path, and works out the control variates along it.
+func (r *Rung) follow() error {
+	a := r.Algorithm
+	size := len(a.Equation)
+	r.stencil = stencil{size, size <= maxQuadratic}
+	controlled := r.Random() && a.Noisy && r.Steps*r.stencil.features()*max(size, r.observations()) <= maxControlEntries
+	n := 1
+	if controlled {
+		n = r.stencil.points()
+	}
+	var open batches
+	batch, look := open.of(a, n), newObserver(r, open.tests(r.Setup, n), n)
+	if open.err != nil {
+		return open.close()
+	}
+	y := make([]float64, size*n)
+	put := func(centre []float64) {
+		if copy(y, centre); controlled {
+			r.stencil.place(y, centre)
+		}
+	}
+	var steps []linearisation
+	var ends [][2][]float64 // the gradient and Hessian of each observation
+	r.path = [][]float64{a.Equation}
+	for k := range r.Steps {
+		put(r.path[k])
+		batch.Flow(y, a.Time+float64(k)*r.Eta, r.Eta)
+		next := make([]float64, size)
+		for j := range next {
+			next[j] = y[j*n]
+		}
+		if r.path = append(r.path, next); controlled {
+			step := linearisation{jacobian: mat.NewDense(size, size, nil)}
+			for j := range size {
+				gradient, hessian := r.stencil.derivatives(y[j*n:], r.path[k])
+				step.jacobian.SetRow(j, gradient)
+				step.hessians = append(step.hessians, hessian)
+			}
+			steps = append(steps, step)
+		}
+		if slices.Contains(r.Checkpoints, k+1) {
+			put(next)
+			values := make([]float64, r.perCheckpoint()*n)
+			look.at(values, y, k+1)
+			for o := range r.perCheckpoint() {
+				if r.Reference = append(r.Reference, values[o*n]); controlled {
+					gradient, hessian := r.stencil.derivatives(values[o*n:], next)
+					ends = append(ends, [2][]float64{gradient, hessian})
+				}
+			}
+		}
+	}
+	for o, v := range r.Reference {
+		if !finite(v) {
+			r.Reference[o] = 0
+		}
+	}
+	if controlled {
+		r.carryBack(steps, ends)
+	}
+	return open.close()
+}
+
+// carryBack fills the weights of each step: λₖ = Jᵀλₖ₊₁ and Mₖ = JᵀMₖ₊₁J + λₖ₊₁·∇J.
+func (r *Rung) carryBack(steps []linearisation, ends [][2][]float64) {
+	size, features := r.stencil.size, r.stencil.features()
+	weights := make([][]float64, r.Steps)
+	for k := range weights {
+		weights[k] = make([]float64, len(ends)*features)
+	}
+	for o, end := range ends {
+		λ, m := mat.NewVecDense(size, end[0]), end[1]
+		for k := r.Checkpoints[o/r.perCheckpoint()] - 1; k >= 0; k-- {
+			row := weights[k][o*features:][:features]
+			copy(row[copy(row, λ.RawVector().Data):], m)
+			if !numeric.Finite(row) {
+				return
+			}
+			j := steps[k].jacobian
+			if m != nil {
+				var back mat.Dense
+				back.Product(j.T(), mat.NewDense(size, size, m), j)
+				for c, hessian := range steps[k].hessians {
+					for i, v := range hessian {
+						back.RawMatrix().Data[i] += λ.AtVec(c) * v
+					}
+				}
+				m = back.RawMatrix().Data
+			}
+			earlier := mat.NewVecDense(size, nil)
+			earlier.MulVec(j.T(), λ)
+			λ = earlier
+		}
+	}
+	r.weights = weights
+}
+
+// Stiffness returns the largest modulus of an eigenvalue of the drift's Jacobian
+// at the start: the rate against which step sizes must be small. It is NaN if the
+// drift is not finite there.
+func Stiffness(s System) (float64, error) {
+	size := len(s.Equation)
+	var open batches
+	batch := open.of(s, 2)
+	if open.err != nil {
+		return 0, open.close()
+	}
+	// Power iteration on the change of a very short flow between two nearby points.
+	const h, iterations = 1e-9, 40
+	u, y, growth := make([]float64, size), make([]float64, 2*size), 0.0
+	scale := 0.0
+	for j, v := range s.Equation {
+		u[j], scale = math.Sin(float64(j+1))/math.Sqrt(float64(size)), max(scale, difference(v))
+	}
+	for k := range iterations {
+		for j, v := range s.Equation {
+			y[2*j], y[2*j+1] = v, v+scale*u[j]
+		}
+		batch.Flow(y, s.Time, h)
+		length := 0.0
+		for j, v := range s.Equation {
+			if !finite(y[2*j]) {
+				return math.NaN(), open.close()
+			}
+			u[j] = ((y[2*j+1] - (v + scale*u[j])) - (y[2*j] - v)) / (h * scale)
+			length = math.Hypot(length, u[j])
+		}
+		if !(length > 0) || !finite(length) {
+			return 0, open.close()
+		}
+		for j := range u {
+			u[j] /= length
+		}
+		if k >= iterations/2 {
+			growth += math.Log(length) / (iterations / 2)
+		}
+	}
+	return math.Exp(growth), open.close()
+}

@@ -1,0 +1,232 @@
+package paths
+
+import (
+	"context"
+	"encoding/binary"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sme/sme/codegen/lanes"
+)
+
+// QuartilePaths is how many paths, the first ones, the quartiles are taken from.
+const QuartilePaths = 8192
+
+// Course follows the first test function over time, on independent paths of the
+// algorithm or of its first equation.
+type Course struct {
+	Setup
+	Equation bool
+	Substeps int
+	Marks    []int // the steps at which it is looked at, increasing from 0
+}
+
+// Curve is what a course has measured so far.
+type Curve struct {
+	Paths int
+	Marks []Mark
+	// Values has the first blocks' values, by mark and path, as little-endian float64.
+	Values map[int][]byte
+}
+
+// Mark holds the sums at one time, over the finite values less Shift.
+type Mark struct {
+	Shift        float64
+	Finite       int
+	Sum, Squares Sum
+}
+
+// Merge adds another curve of the same course.
+func (c *Curve) Merge(other *Curve) {
+	if c.Marks == nil {
+		c.Marks, c.Values = make([]Mark, len(other.Marks)), map[int][]byte{}
+	}
+	c.Paths += other.Paths
+	maps.Copy(c.Values, other.Values)
+	for k, m := range other.Marks {
+		c.Marks[k].Shift = m.Shift
+		c.Marks[k].Finite += m.Finite
+		c.Marks[k].Sum.Merge(m.Sum)
+		c.Marks[k].Squares.Merge(m.Squares)
+	}
+}
+
+// Estimate returns the mean of the finite values at a mark; NaN if there are none.
+func (c *Curve) Estimate(mark int) Estimate {
+	m, n := c.Marks[mark], float64(c.Marks[mark].Finite)
+	mean := m.Sum.Value() / n
+	return Estimate{m.Shift + mean, math.Sqrt(max(m.Squares.Value()/n-mean*mean, 0) / max(n-1, 1))}
+}
+
+// Quartiles returns those of the first paths at a mark. A value that is NaN counts as +∞.
+func (c *Curve) Quartiles(mark int) (q [3]float64) {
+	var values []float64
+	for _, block := range c.Values {
+		size := len(block) / len(c.Marks)
+		for own := block[mark*size:][:size]; len(own) > 0; own = own[8:] {
+			v := math.Float64frombits(binary.LittleEndian.Uint64(own))
+			if math.IsNaN(v) {
+				v = math.Inf(1)
+			}
+			values = append(values, v)
+		}
+	}
+	slices.Sort(values)
+	for k := range q {
+		if q[k] = math.NaN(); values != nil {
+			q[k] = stat.Quantile(float64(k+1)/4, stat.Empirical, values, nil)
+		}
+	}
+	return q
+}
+
+type courseWorker struct {
+	Course
+	batches
+	n      int
+	seed   uint64
+	stream lanes.Stream
+	total  *Curve
+	curve  Curve
+
+	batch                    Batch
+	solver                   *solver
+	look                     Tests
+	z, next, values          []float64
+	normals, uniforms, signs []float64
+}
+
+func (c Course) newWorker(seed uint64) *courseWorker {
+	n, s := c.width(), c.Algorithm
+	if c.Equation {
+		s = c.Equations[0]
+	}
+	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
+	w := &courseWorker{Course: c, n: n, seed: seed, z: alloc(len(s.Algorithm)), next: alloc(len(s.Algorithm)),
+		values: alloc(len(c.Marks) + c.TestCount), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1)}
+	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
+		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
+	}
+	w.curve = Curve{Marks: make([]Mark, len(c.Marks)), Values: map[int][]byte{}}
+	return w
+}
+
+// Run adds a range of paths to a curve.
+func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) error {
+	// Sums are taken about one path of a block that is not counted, lest they cancel.
+	pilot := c.newWorker(pool.Seed)
+	if pilot.err == nil && pilot.advance(ctx, -1, pilot.record) {
+		for k := range c.Marks {
+			if v := pilot.values[k*pilot.n]; finite(v) {
+				pilot.curve.Marks[k].Shift = v
+			}
+		}
+	}
+	if curve.Merge(&pilot.curve); pilot.close() != nil {
+		return pilot.err
+	}
+	return pool.run(ctx, paths, func() (worker, error) {
+		w := c.newWorker(pool.Seed)
+		if w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks); w.err != nil {
+			return nil, w.close()
+		}
+		return w, nil
+	})
+}
+
+func (w *courseWorker) record(mark int) {
+	w.look(w.values[mark*w.n:], w.z, w.Algorithm.Time+float64(w.Marks[mark])*w.Eta)
+}
+
+// advance runs one block, calls visit with z set at each mark, and reports whether it got to the end.
+func (w *courseWorker) advance(ctx context.Context, number int, visit func(mark int)) bool {
+	var side uint64
+	if spread(w.z, w.Algorithm.Algorithm, w.n); w.Equation {
+		w.solver.reset()
+		side = 1
+	}
+	w.stream.Seed(w.seed, side, uint64(number))
+	step, done := 0, ctx.Done()
+	for mark, until := range w.Marks {
+		for ; step < until; step++ {
+			select {
+			case <-done:
+				return false
+			default:
+				w.step(w.Algorithm.Time + float64(step)*w.Eta)
+			}
+		}
+		if s := w.solver; w.Equation {
+			if step > 0 {
+				s.flowTo(s.Time + float64(step)*w.Eta)
+			}
+			embed(w.z, s.y, s.Slow, w.n)
+		}
+		visit(mark)
+	}
+	return true
+}
+
+func (w *courseWorker) step(t float64) {
+	if !w.Equation {
+		w.stream.Normal(w.normals)
+		w.stream.Uniform(w.uniforms)
+		w.batch.Step(w.next, w.z, t, w.normals, w.uniforms)
+		w.z, w.next = w.next, w.z
+		return
+	}
+	for j := range w.Substeps {
+		w.stream.Normal(w.normals)
+		w.stream.Uniform(w.uniforms)
+		drawSigns(&w.stream, w.signs)
+		w.solver.flowTo(t + (float64(j)+0.5)*w.solver.h)
+		w.solver.strike(w.normals, w.uniforms, w.signs)
+	}
+}
+
+func (w *courseWorker) block(ctx context.Context, number, paths int) {
+	if !w.advance(ctx, number, w.record) {
+		return
+	}
+	paths = min(paths, w.n)
+	w.curve.Paths += paths
+	for k := range w.Marks {
+		m, values := &w.curve.Marks[k], w.values[k*w.n:][:paths]
+		sum, squares := 0.0, 0.0
+		for _, v := range values {
+			if finite(v) {
+				v -= m.Shift
+				sum, squares, m.Finite = sum+v, squares+float64(v*v), m.Finite+1
+			}
+		}
+		m.Sum.Add(sum)
+		m.Squares.Add(squares)
+		if number < QuartilePaths/BlockSize {
+			w.curve.Values[number], _ = binary.Append(w.curve.Values[number], binary.LittleEndian, values) // cannot fail for []float64
+		}
+	}
+}
+
+func (w *courseWorker) finish() error {
+	w.total.Merge(&w.curve)
+	return w.close()
+}
+
+// Trace returns the first two entries of x on the first few paths, by path, entry and mark.
+func (c Course) Trace(ctx context.Context, seed uint64, paths int) ([][2][]float64, error) {
+	w := c.newWorker(seed)
+	traces := make([][2][]float64, min(paths, w.n))
+	if w.err == nil {
+		w.advance(ctx, 0, func(int) {
+			for p := range traces {
+				for j := range traces[p] {
+					traces[p][j] = append(traces[p][j], w.z[(c.Algorithm.Point+j)*w.n+p])
+				}
+			}
+		})
+	}
+	return traces, w.close()
+}

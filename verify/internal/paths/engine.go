@@ -1,0 +1,172 @@
+// Package paths runs an algorithm and its equations side by side, in blocks of
+// paths. Each block's random numbers depend only on the seed and the block's
+// number, and its results are added exactly, so the outcome does not depend on
+// how the blocks are shared among workers or machines.
+package paths
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sme/sme/codegen"
+)
+
+// BlockSize is the number of paths in a block.
+const BlockSize = 256
+
+// Batch advances n paths together; entry j of path p is at [j*n+p]. It is all
+// that an engine must provide. If it is an io.Closer, Close reports its errors.
+type Batch interface {
+	// Step sets dst to the algorithm's states one step after z.
+	Step(dst, z []float64, t float64, normals, uniforms []float64)
+	// Flow moves the equation's states along the drift for a time h.
+	Flow(y []float64, t, h float64)
+	// Noise sets dst to a centred random vector whose covariance is the diffusion matrix.
+	Noise(dst, y []float64, t float64, normals, uniforms []float64)
+}
+
+// System is a rule and one of its equations, at one step size.
+type System struct {
+	codegen.Layout
+	Batch func(n int) (Batch, error)
+}
+
+// Tests evaluates test functions: dst[k*n+p] is function k on path p, of the algorithm's states z.
+type Tests func(dst, z []float64, t float64)
+
+// Setup is all that runs at one step size.
+type Setup struct {
+	Eta float64
+	// Algorithm's own equation steers the control variates.
+	Algorithm System
+	Equations []System
+	TestCount int
+	Tests     func(n int) (Tests, error)
+}
+
+// Random reports whether anything draws random numbers.
+func (s Setup) Random() bool {
+	normals, uniforms := s.draws()
+	return normals+uniforms > 0
+}
+
+func (s Setup) draws() (normals, uniforms int) {
+	for _, system := range append([]System{s.Algorithm}, s.Equations...) {
+		normals, uniforms = max(normals, system.Normals), max(uniforms, system.Uniforms)
+	}
+	return normals, uniforms
+}
+
+// width returns how many paths are run at once. With no randomness they are all alike.
+func (s Setup) width() int {
+	if s.Random() {
+		return BlockSize
+	}
+	return 2
+}
+
+// batches keeps the batches that one worker has opened.
+type batches struct {
+	open []Batch
+	err  error
+}
+
+func (b *batches) of(s System, n int) Batch {
+	batch, err := s.Batch(n)
+	if b.err = errors.Join(b.err, err); err == nil {
+		b.open = append(b.open, batch)
+	}
+	return batch
+}
+
+func (b *batches) tests(s Setup, n int) Tests {
+	tests, err := s.Tests(n)
+	b.err = errors.Join(b.err, err)
+	return tests
+}
+
+func (b *batches) close() error {
+	for _, batch := range b.open {
+		if c, ok := batch.(io.Closer); ok {
+			b.err = errors.Join(b.err, c.Close())
+		}
+	}
+	b.open = nil
+	return b.err
+}
+
+// Range is a share of the paths From ≤ p < To: the blocks whose number is Shard
+// modulo Shards. From is a multiple of BlockSize.
+type Range struct {
+	From, To      int
+	Shard, Shards int
+}
+
+// Pool says how to run blocks.
+type Pool struct {
+	Workers int
+	Seed    uint64
+	// Done, if set, is called after each block with its number of paths.
+	Done func(paths int)
+}
+
+// worker runs blocks, and adds up their results until it is finished.
+type worker interface {
+	// block runs the given number of paths of a block. It gives up if ctx ends.
+	block(ctx context.Context, number, paths int)
+	finish() error
+}
+
+// run shares the blocks of a range among workers. When ctx ends, it keeps the
+// blocks that were complete.
+func (p Pool) run(ctx context.Context, r Range, start func() (worker, error)) error {
+	shards := max(r.Shards, 1)
+	first, end := r.From/BlockSize, (r.To+BlockSize-1)/BlockSize
+	first += (r.Shard - first%shards + shards) % shards
+	var taken atomic.Int64
+	var finishing sync.Mutex
+	var group errgroup.Group
+	for range min(max(p.Workers, 1), (end-first+shards-1)/shards) {
+		group.Go(func() error {
+			w, err := start()
+			if err != nil {
+				return err
+			}
+			for ctx.Err() == nil {
+				number := first + shards*int(taken.Add(1)-1)
+				if number >= end {
+					break
+				}
+				paths := min(BlockSize, r.To-number*BlockSize)
+				if w.block(ctx, number, paths); p.Done != nil {
+					p.Done(paths)
+				}
+			}
+			finishing.Lock()
+			defer finishing.Unlock()
+			return w.finish()
+		})
+	}
+	return group.Wait()
+}
+
+// spread gives every one of n paths the same values.
+func spread(dst, values []float64, n int) {
+	for j, v := range values {
+		for p := range n {
+			dst[j*n+p] = v
+		}
+	}
+}
+
+// embed writes the equation's states y into their places among the algorithm's.
+func embed(z, y []float64, slow []int, n int) {
+	for j, place := range slow {
+		copy(z[place*n:(place+1)*n], y[j*n:])
+	}
+}

@@ -1,0 +1,88 @@
+package paths
+
+import "github.com/sme/sme/codegen/lanes"
+
+// Rung measures the weak error at one step size. An observation is one test
+// function at one checkpoint.
+type Rung struct {
+	Setup
+	Steps       int
+	Checkpoints []int // steps, increasing; the last is Steps
+	// Extra adds two test functions: a weighted sum of the equation's states, which
+	// sees their mean, and their squared distance from the noiseless path, which sees the noise.
+	Extra bool
+	// Substeps is the number in a step of the coarsest solver.
+	Substeps int
+	// Reference has each observation on the noiseless path.
+	Reference []float64
+
+	path    [][]float64 // the noiseless states after each step
+	stencil stencil
+	weights [][]float64 // for each step, by observation and feature; nil without control variates
+}
+
+// NewRung prepares a rung.
+func NewRung(s Setup, checkpoints []int, extra bool) (*Rung, error) {
+	r := &Rung{Setup: s, Steps: checkpoints[len(checkpoints)-1], Checkpoints: checkpoints, Extra: extra, Substeps: 1}
+	return r, r.follow()
+}
+
+func (r *Rung) perCheckpoint() int {
+	if r.Extra {
+		return r.TestCount + 2
+	}
+	return r.TestCount
+}
+
+func (r *Rung) observations() int { return r.perCheckpoint() * len(r.Checkpoints) }
+
+// MeanWeight is the weight of entry j of the equation's states in the extra test of their mean.
+func MeanWeight(j int) float64 { return 1 / float64(j+1) }
+
+// observer evaluates the test functions.
+type observer struct {
+	*Rung
+	tests   Tests
+	n       int
+	z, work []float64
+}
+
+func newObserver(r *Rung, tests Tests, n int) *observer {
+	return &observer{r, tests, n, lanes.Alloc(len(r.Algorithm.Algorithm) * n), lanes.Alloc(n)}
+}
+
+// at sets dst to the test functions of the equation's states y after a step.
+func (o *observer) at(dst, y []float64, step int) {
+	n := o.n
+	embed(o.z, y, o.Algorithm.Slow, n)
+	if o.tests(dst, o.z, o.Algorithm.Time+float64(step)*o.Eta); !o.Extra {
+		return
+	}
+	mean, distance := dst[o.TestCount*n:][:n], dst[(o.TestCount+1)*n:][:n]
+	clear(mean)
+	clear(distance)
+	for j, centre := range o.path[step] {
+		if !finite(centre) {
+			centre = 0
+		}
+		lanes.AddScaled(mean, mean, MeanWeight(j), y[j*n:])
+		lanes.Affine(o.work, y[j*n:], 1, -centre)
+		lanes.MulAdd(distance, o.work, o.work, distance)
+	}
+}
+
+// levels returns the weights, over solvers whose substeps double, of the estimate
+// and of its bias. Small noise takes the finer of two. Large noise leaves an error
+// O(h), which Richardson's extrapolation takes out of three.
+func levels(s System) (value, bias []float64) {
+	if s.LargeNoise {
+		return []float64{0, -1, 2}, []float64{1, -3, 2}
+	}
+	return []float64{0, 1}, []float64{-1, 1}
+}
+
+// FinestSubsteps returns the substeps of the finest solver of an equation.
+func (r *Rung) FinestSubsteps(equation int) int {
+	value, _ := levels(r.Equations[equation])
+	return r.Substeps << (len(value) - 1)
+}

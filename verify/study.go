@@ -1,0 +1,280 @@
+package verify
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/sme/sme/verify/internal/paths"
+)
+
+// record is all that a study has measured. A shard is one, and shards merge into one.
+type record struct {
+	Heading         heading
+	Orders          []equationText
+	Tests           []string
+	Start, Duration float64
+	Stiffness       float64
+	Method          Method
+	Random          bool
+	Looks           int
+	Rungs           []*rungRecord
+}
+
+// rungRecord is what has been measured at one step size.
+type rungRecord struct {
+	rungPlan
+	Substeps  []int // of each equation's finest solver
+	Reference []float64
+	Tally     paths.Tally
+
+	exact [][]paths.Measurement // by equation and observation, in place of a tally
+}
+
+// readings returns a test function's errors for one equation.
+func (r *record) readings(equation, test int) (readings []reading) {
+	for _, rung := range r.Rungs {
+		x := reading{eta: rung.Eta, usable: true}
+		for c := range rung.Checkpoints {
+			o := c*len(r.Tests) + test
+			if rung.exact != nil {
+				x.points = append(x.points, rung.exact[equation][o])
+			} else if t := rung.tally(equation); t.Paths > 0 {
+				x.points = append(x.points, t.Measure(o, rung.Reference[o]))
+				x.usable = t.NonFinite == 0 && (t.Paths >= fewestPaths || !r.Random)
+			}
+		}
+		x.usable = x.usable && x.points != nil && !slices.ContainsFunc(x.points, func(m paths.Measurement) bool {
+			return math.IsNaN(m.Error.Mean+m.Error.Stderr) || math.IsInf(m.Error.Mean, 0)
+		})
+		readings = append(readings, x)
+	}
+	return readings
+}
+
+func (r *rungRecord) tally(equation int) paths.EquationTally {
+	if equation >= len(r.Tally.Equations) {
+		return paths.EquationTally{}
+	}
+	return r.Tally.Equations[equation]
+}
+
+func (r *record) judge(equation int) judge {
+	return judge{float64(r.Orders[equation].Order), confidence(max(r.Looks, 1)), r.Stiffness}
+}
+
+func (r *record) findings(equation int, final bool) (findings []finding) {
+	for test := range r.Tests {
+		findings = append(findings, r.judge(equation).find(r.readings(equation, test), final))
+	}
+	return findings
+}
+
+// study fills a record.
+type study struct {
+	Options
+	record
+	shard  Shard
+	setup  func(eta float64) (paths.Setup, error)
+	ladder []rungPlan
+	rungs  []*paths.Rung
+}
+
+// open prepares the rungs of the ladder that have none yet.
+func (s *study) open(ctx context.Context) error {
+	for _, plan := range s.ladder[len(s.rungs):] {
+		if ctx.Err() != nil {
+			break
+		}
+		setup, err := s.setup(plan.Eta)
+		if err != nil {
+			return err
+		}
+		rung, err := paths.NewRung(setup, plan.Checkpoints, len(s.Tests) > 1)
+		if err != nil {
+			return err
+		}
+		s.rungs, s.Random = append(s.rungs, rung), setup.Random()
+		s.Rungs = append(s.Rungs, &rungRecord{rungPlan: plan, Reference: rung.Reference})
+		s.setSubsteps(len(s.rungs)-1, 1)
+	}
+	return nil
+}
+
+// setSubsteps starts a rung afresh with other solvers.
+func (s *study) setSubsteps(k, substeps int) {
+	s.rungs[k].Substeps, s.Rungs[k].Tally, s.Rungs[k].Substeps = substeps, paths.Tally{}, nil
+	for e := range s.record.Orders {
+		s.Rungs[k].Substeps = append(s.Rungs[k].Substeps, s.rungs[k].FinestSubsteps(e))
+	}
+}
+
+// biased reports whether a rung's solver has a bias that is clearly more than a
+// small part of the first test function's error, and can still be refined.
+func (s *study) biased(k int) bool {
+	most := 16
+	if !s.Random {
+		most = 256
+	}
+	for e := range s.record.Orders {
+		r := s.readings(e, 0)[k]
+		for c, m := range r.points {
+			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.rounding(), r.size(0).value/12
+			if c == len(r.points)-1 && s.rungs[k].Substeps < 4 { // the final error is reported, however small it is
+				share = min(share, (math.Abs(m.Error.Mean)+m.Error.Stderr)/6)
+			}
+			if r.usable && bias > share && s.rungs[k].Substeps < most {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+var errBudget = errors.New("the budget ran out")
+
+// sample runs the Monte Carlo study.
+func (s *study) sample(parent context.Context) (err error) {
+	s.record.Method, s.Rungs = MonteCarlo, nil
+	if s.Paths == 0 {
+		s.Budget = cmp.Or(s.Budget, time.Minute)
+	}
+	ctx, began := parent, time.Now()
+	if s.Budget != 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(parent, s.Budget, errBudget)
+		defer cancel()
+	}
+	pool := paths.Pool{Workers: s.Workers, Seed: s.Seed}
+	if s.Progress != nil && s.Paths == 0 {
+		pool.Done = func(int) { s.Progress(float64(time.Since(began)) / float64(s.Budget)) }
+	}
+	if err = s.open(ctx); err == nil && s.Paths > 0 && s.Random {
+		err = s.sampleFixed(ctx, pool)
+	} else if err == nil {
+		err = s.sampleUntilSettled(ctx, pool)
+	}
+	switch {
+	case parent.Err() != nil:
+		s.Heading.Stopped = "interrupted"
+	case ctx.Err() != nil:
+		s.Heading.Stopped = errBudget.Error()
+	}
+	return err
+}
+
+// sampleFixed runs a given number of paths, after a pilot run has chosen the substeps.
+func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
+	pilot := paths.Range{To: paths.BlockSize * min(max(s.Paths/paths.BlockSize/32, 2), 512)}
+	total := 0
+	for k, rung := range s.rungs {
+		for again := true; again && ctx.Err() == nil; {
+			if err := rung.Run(ctx, pool, pilot, true, &s.Rungs[k].Tally); err != nil {
+				return err
+			}
+			if again = s.biased(k); again {
+				rung.Substeps *= 2
+			}
+			s.setSubsteps(k, rung.Substeps)
+		}
+		total += rung.Steps * rung.Substeps
+	}
+	var done atomic.Int64
+	for k, rung := range s.rungs {
+		if s.Progress != nil {
+			pool.Done = func(paths int) {
+				s.Progress(float64(done.Add(int64(paths*rung.Steps*rung.Substeps))) * float64(max(s.shard.Count, 1)) / float64(total) / float64(s.Paths))
+			}
+		}
+		if err := rung.Run(ctx, pool, s.shard.of(s.Paths), false, &s.Rungs[k].Tally); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sampleUntilSettled sends paths where they are needed, in rounds. What it does
+// depends on the results alone, never on the clock.
+func (s *study) sampleUntilSettled(ctx context.Context, pool paths.Pool) error {
+	var wanted []int
+	for precision := 0.2; ctx.Err() == nil; {
+		if err := s.open(ctx); err != nil {
+			return err
+		}
+		for k, rung := range s.rungs {
+			if k == len(wanted) {
+				wanted = append(wanted, 2*paths.BlockSize)
+			}
+			for have := s.Rungs[k].tally(0).Paths; have < wanted[k] && ctx.Err() == nil && (s.Random || have == 0); have = s.Rungs[k].tally(0).Paths {
+				to := wanted[k]
+				if !s.Random {
+					to = 2
+				}
+				if err := rung.Run(ctx, pool, paths.Range{From: have, To: to}, false, &s.Rungs[k].Tally); err != nil {
+					return err
+				}
+				if s.biased(k) && ctx.Err() == nil {
+					s.setSubsteps(k, 2*rung.Substeps)
+				}
+			}
+		}
+		s.Looks++
+		for next := s.advise(wanted, precision); next != morePaths; next = s.advise(wanted, precision) {
+			rungs, steps := 9, 5000
+			if !s.Random {
+				rungs, steps = 12, 200_000
+			}
+			if next == finerSteps && ctx.Err() == nil && s.extend(rungs, steps) {
+				break
+			}
+			if precision /= 2; next == stop || precision < 0.01 || !s.Random {
+				return nil
+			}
+		}
+	}
+	return nil
+}
+
+type advice uint8
+
+const (
+	stop advice = iota
+	morePrecision
+	finerSteps
+	morePaths
+)
+
+// advise says what the open verdicts need. For more paths, it raises wanted until
+// the errors that a slope rests on are known to the given relative precision.
+func (s *study) advise(wanted []int, precision float64) (next advice) {
+	for e := range s.record.Orders {
+		findings, j := s.findings(e, false), s.judge(e)
+		verdict, test := overall(findings, false)
+		readings, f := s.readings(e, test), findings[test]
+		fine := readings[len(readings)-1]
+		if verdict == NoError || verdict != Inconclusive && (!s.Random || fine.size(j.z).precise() && s.Looks > 1) {
+			continue
+		}
+		next = max(next, morePrecision)
+		if verdict == Inconclusive && (f.doubtful || math.IsNaN(f.slope.value) || !s.Random && fine.size(j.z).precise() || precision < 0.05) {
+			next = max(next, finerSteps)
+		}
+		for k := min(f.from, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {
+			size, have := readings[k].size(j.z), s.Rungs[k].tally(0).Paths
+			// A coarser rung is cheaper, so it carries less of the slope's uncertainty.
+			ratio := size.sampling / size.value / (precision * math.Sqrt(fine.eta/readings[k].eta))
+			if s.Looks == 1 {
+				ratio = max(ratio, 1.5)
+			}
+			if readings[k].usable && ratio > 1 {
+				wanted[k] = max(wanted[k], paths.BlockSize*int(math.Ceil(float64(have)*min(max(1.1*ratio*ratio, 1.5), 4)/paths.BlockSize)))
+				next = morePaths
+			}
+		}
+	}
+	return next
+}
