@@ -148,7 +148,10 @@ func (p *Printer) list(nodes []*formula.Node) string {
 	for i, n := range nodes {
 		items[i] = p.print(n).text
 	}
-	if text := strings.Join(items, p.d.comma); p.style == Source || p.d.width(text) < 40 {
+	switch text := strings.Join(items, p.d.comma); {
+	case p.d.width(text) < 30:
+		return unbreakable(text)
+	case p.style == Source:
 		return text
 	}
 	return strings.Join(items, strings.TrimSpace(p.d.comma)+breakHere+p.d.resume)

@@ -25,12 +25,21 @@ type Error struct {
 
 // Errorf returns an error at p.
 func (p Pos) Errorf(format string, args ...any) *Error {
-	return &Error{Pos: p, Message: fmt.Sprintf(format, args...)}
+	return &Error{Pos: p, Message: short(fmt.Sprintf(format, args...))}
+}
+
+// short keeps a message from repeating a long piece of the input.
+func short(s string) string {
+	const most = 500
+	if runes := []rune(s); len(runes) > most {
+		return string(runes[:most/2]) + " … " + string(runes[len(runes)-most/2:])
+	}
+	return s
 }
 
 // Hintf sets the hint and returns e.
 func (e *Error) Hintf(format string, args ...any) *Error {
-	e.Hint = fmt.Sprintf(format, args...)
+	e.Hint = short(fmt.Sprintf(format, args...))
 	return e
 }
 

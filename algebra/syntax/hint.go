@@ -66,6 +66,8 @@ func (s *scanner) stray() *Error {
 func adjacent(a, b token) *Error {
 	err := b.pos.Errorf("an operator is missing before %s", b.text)
 	switch {
+	case a.kind == stringToken || b.kind == stringToken:
+		return err.Hintf("separate arguments with commas")
 	case a.text == "scalar":
 		return err.Hintf("scalars are declared on a line of their own, as in: state scalar %s", b.text)
 	case a.text == "grad":

@@ -42,6 +42,7 @@ func TestLimitsOfRules(t *testing.T) {
 		"at most 32 states":             numbered(33, "state xK\n"),
 		"at most 500 parameters":        numbered(501, "param pK\n"),
 		"at most 500 noises":            "x' = x" + numbered(501, " + grad(f[iK], x)"),
+		"operator is missing":           "x' = x " + repeat("1", 100_000),
 		"unknown name b0":               numbered(10_000, "aK = bK\n"),
 	})
 }
