@@ -216,6 +216,11 @@ func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric boo
 	}
 	// What the sides share cancels exactly first, so that it cannot hide a small difference.
 	w, err := t.witness(c.fold(algebra.Sub(a, b)), c.fold(a), c.fold(b))
+	if err != nil && c.on != nil { // the forms may agree once the problem is put in
+		if special, failed := c.on.Specialize(algebra.FoldForCode(algebra.Sub(a, b))); failed == nil && algebra.FromFormula(special).IsZero() {
+			return nil, false
+		}
+	}
 	if err != nil {
 		panic(&algebra.Error{Message: "the claim differs in form from the derivation, and the two cannot be compared in numbers: " + err.Error()})
 	}

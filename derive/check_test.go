@@ -33,7 +33,8 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 		rule, problem string
 		order         int
 	}
-	rows := []row{{"gd", "", 3}, {"midpoint", "", 4}, {"heun", "", 3}, {"sgd-gaussian", "", 3}, {"sgd", "additive", 3}, {"euler", "lotka-volterra", 3}}
+	rows := []row{{"gd", "", 3}, {"midpoint", "", 4}, {"heun", "", 3}, {"sgd-gaussian", "", 3}, {"sgd", "additive", 3}, {"euler", "lotka-volterra", 3},
+		{"sgd-batch-schedule", "additive", 2}, {"sam", "additive", 2}}
 	for _, rule := range []string{"sgd", "snag", "rmsprop", "usam", "heavy-ball", "adam-full-batch", "sgld"} {
 		rows = append(rows, row{rule, "additive", 2}, row{rule, "multiplicative", 1}, row{rule, "logistic-line", 1})
 	}

@@ -51,7 +51,11 @@ func (e *Equation) view() *view {
 		return mapped(terms, func(x algebra.Expr) algebra.Expr { return specialize(algebra.FoldForCode(x)) })
 	}
 	if algebra.Try(func() {
-		c := coefficients{drift: mapped(e.general.drift, each), noise: mapped(e.general.noise, each)}
+		c := coefficients{drift: mapped(e.general.drift, each)}
+		// Writing out the samples of a batch would fix its size, which the diffusion keeps as a symbol.
+		if !slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Law == formula.Sample && l.Arg != nil }) {
+			c.noise = mapped(e.general.noise, each)
+		}
 		c.diffusion = mapped(e.general.diffusion, func(blocks [][]algebra.Expr) [][]algebra.Expr { return mapped(blocks, each) })
 		special = newView(mapped(v.states, e.On.Resize), c)
 		special.special = true

@@ -29,6 +29,7 @@ func IsZero(n *formula.Node, point Point) (bool, error) {
 	samples := make([][runs]float64, n.Shape.Len())
 	for run := range runs {
 		e := New(point)
+		e.work = maxWork - maxWork/40 // a caller tries many points, so each gets a small share
 		e.noise = rand.New(rand.NewPCG(uint64(run), 1))
 		v, err := e.Eval(n)
 		if err != nil {
