@@ -228,7 +228,7 @@ func (b *Batch) factoredNoise(dst, y []float64, t float64, normals []float64) {
 		for j := range unit {
 			unit[j] = normals[j*n+p]
 		}
-		correlate(out, a, unit)
+		correlate(out, a, unit, b.c.firstNoisy)
 		for j, v := range out {
 			dst[j*n+p] = v
 		}

@@ -43,6 +43,7 @@ type Compiled struct {
 	start                      numeric.Point
 	step, drift, noise, column *vm.Program
 	draws                      []draw
+	firstNoisy                 int // the entry of the equation that takes the first normal, if its noise is factored
 }
 
 // draw says where a label finds its randomness.
@@ -115,6 +116,9 @@ func (c *Compiled) layOut(f formulas) error {
 			shifted, err := c.on.Eval(p.Start[a], c.start)
 			if err != nil {
 				return err
+			}
+			if a == f.noisiest {
+				c.firstNoisy = len(c.Equation)
 			}
 			for j := range shifted {
 				c.Slow = append(c.Slow, len(c.Algorithm)+j)

@@ -9,6 +9,8 @@
 package codegen
 
 import (
+	"slices"
+
 	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/derive"
 )
@@ -20,6 +22,8 @@ type formulas struct {
 	noise []*formula.Node
 	// column is the diffusion matrix times the vector of the probes; nil if there is no noise.
 	column, probes []*formula.Node
+	// noisiest is the first state whose noise stays as η → 0, or else 0.
+	noisiest int
 }
 
 func newFormulas(p *derive.Process) formulas {
@@ -32,6 +36,11 @@ func newFormulas(p *derive.Process) formulas {
 		f.probes = append(f.probes, formula.Symbol("probe "+p.Rule.States[p.States[a]].Name, p.Drift[a].Shape))
 		if p.Noise != nil {
 			f.noise = append(f.noise, formula.MatrixFree(p.Noise[a]))
+		}
+	}
+	for a, row := range slices.Backward(p.Diffusion) {
+		if !formula.Substitute(row[a], map[*formula.Node]*formula.Node{formula.Eta: formula.Int(0)}).IsZero() {
+			f.noisiest = a
 		}
 	}
 	for a, row := range p.Diffusion {

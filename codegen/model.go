@@ -312,7 +312,7 @@ func (g *generator) equationMethods() []jen.Code {
 	g.needsNodes = g.unit.Helpers["Quadrature"] || g.factored()
 	if g.factored() {
 		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"), jen.Id("y, t")).Comment("New has checked that it works"),
-			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"))}
+			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"), sizeOf(g.slowStates()[:g.noisiest]).code(field("dim")))}
 	}
 	return []jen.Code{
 		doc("Drift sets dst to the equation's drift at y.", receiver().Id("Drift").Params(slice("dst", "y"), t).Block(drift...)),

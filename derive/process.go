@@ -68,6 +68,31 @@ func (e *Equation) Process() (p *Process, err error) {
 	return p, e.Rule.Locate(err)
 }
 
+// Fluctuation returns the process with, for its Noise, all that is random in one
+// step of the algorithm through the power η, per √η. That is not the equation's
+// noise: it follows the algorithm, for use in a control variate. It returns nil if
+// the two are the same, or if there is no such formula.
+func (e *Equation) Fluctuation() *Process {
+	p, err := e.Process()
+	if err != nil || !p.LargeNoise {
+		return nil
+	}
+	p.Noise = nil
+	jumps := false
+	if algebra.Try(func() {
+		for a, z := range e.symbols() {
+			p.Noise = append(p.Noise, sum(2, z.Shape, func(q int) *formula.Node {
+				noise := e.matcher.noise(a, q+1)
+				jumps = jumps || noise.CrossesJump()
+				return algebra.FoldForCode(noise)
+			}))
+		}
+	}) != nil || jumps {
+		return nil
+	}
+	return p
+}
+
 func (p *Process) dropZeroDiffusion() {
 	if !slices.ContainsFunc(slices.Concat(p.Diffusion...), func(n *formula.Node) bool { return !n.IsZero() }) {
 		p.Diffusion = nil

@@ -114,6 +114,11 @@ func (e *Equation) assumptions(v *view) (lines []sentence) {
 	if positive != nil {
 		lines = append(lines, sayList("These are positive: ", positive, "."))
 	}
+	if powers := slices.DeleteFunc(slices.Clone(v.diffusion), func(blocks [][]*formula.Node) bool {
+		return !slices.ContainsFunc(slices.Concat(blocks...), func(n *formula.Node) bool { return !n.IsZero() })
+	}); len(powers) > 1 {
+		lines = append(lines, say("Where cutting its series leaves the diffusion matrix indefinite, it is completed to a square by terms beyond the order."))
+	}
 	if e.Rule.Implicit {
 		lines = append(lines, say("The implicit equation is solved by the branch that tends to the present state."))
 	}

@@ -109,7 +109,7 @@ func (s *study) runExact(ctx context.Context, sub *subject) (err error) {
 			rung.exact = append(rung.exact, measured)
 		}
 		if s.Rungs = append(s.Rungs, rung); k == len(s.ladder)-1 && s.advise(nil, 1) == finerSteps {
-			s.extend(14, 200_000)
+			s.extend()
 		}
 	}
 	if s.record.Method, s.Heading.Engine = Exact, ""; ctx.Err() != nil {

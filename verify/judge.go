@@ -38,6 +38,7 @@ type reading struct {
 	eta    float64
 	points []paths.Measurement
 	usable bool
+	floor  float64 // an error that counts as rounding, whatever the values
 }
 
 // size is the largest error along the path, with bounds that cover sampling, the solver's bias and rounding.
@@ -47,7 +48,8 @@ type size struct {
 	sampling         float64 // the share of the bounds that more paths would shrink
 }
 
-func (r reading) rounding() (floor float64) {
+func (r reading) rounding() float64 {
+	floor := r.floor
 	for _, m := range r.points {
 		floor = max(floor, 1e-13*math.Abs(m.Discrete.Mean))
 	}
@@ -66,8 +68,8 @@ func (r reading) size(z float64) (s size) {
 	return s
 }
 
-// precise reports whether the error is known to within a quarter or so.
-func (s size) precise() bool { return s.low > 0.7*s.value && s.high < 1.3*s.value }
+// precise reports whether the error is known to within a third or so.
+func (s size) precise() bool { return s.low > 0.65*s.value && s.high < 1.35*s.value }
 
 // slope is that of log error against log η, with an interval.
 type slope struct{ value, low, high float64 }
@@ -81,7 +83,8 @@ func slopeBetween(coarse, fine reading, z float64) slope {
 type finding struct {
 	verdict Verdict
 	slope   slope
-	from    int // the first reading that the slope rests on
+	// The slope rests on the readings from ≤ k ≤ to.
+	from, to int
 	// doubtful says that the errors are clearly there, and seem to fall too slowly.
 	doubtful bool
 }
@@ -95,8 +98,7 @@ type judge struct {
 	stiffness float64
 }
 
-// find judges readings from coarse to fine. If they are final, finer ones that are
-// too noisy to say anything are passed over.
+// find judges readings from coarse to fine; final says that no more will come.
 func (j judge) find(readings []reading, final bool) finding {
 	for len(readings) > 0 && len(readings[len(readings)-1].points) == 0 {
 		readings = readings[:len(readings)-1]
@@ -110,12 +112,18 @@ func (j judge) find(readings []reading, final bool) finding {
 		return finding{verdict: NoError, slope: noSlope}
 	}
 	f := j.finest(usable)
-	for n := len(usable); final && f.verdict == Inconclusive && !f.doubtful && n > 3 && !usable[n-1].size(j.z).precise(); n-- {
-		if coarser := j.finest(usable[:n-1]); coarser.verdict == Confirmed {
+	// Readings that are too noisy to say anything neither lift a doubt nor undo a confirmation.
+	for n := len(usable); f.verdict == Inconclusive && !f.doubtful && n > 3 && !usable[n-1].size(j.z).precise(); n-- {
+		switch coarser := j.finest(usable[:n-1]); {
+		case coarser.verdict == Confirmed && (final || n > defaultRungs):
 			f = coarser
+		case (coarser.doubtful || coarser.verdict == Refuted) && slopeBetween(usable[n-2], usable[n-1], j.z).low < j.order-2*margin:
+			if f.doubtful = true; final && coarser.verdict == Refuted {
+				f = coarser
+			}
 		}
 	}
-	f.from += first
+	f.from, f.to = f.from+first, f.to+first
 	return f
 }
 
@@ -123,14 +131,14 @@ func (j judge) find(readings []reading, final bool) finding {
 func (j judge) finest(readings []reading) finding {
 	n := len(readings)
 	if n < 2 {
-		return finding{verdict: Inconclusive, slope: noSlope}
+		return finding{verdict: Inconclusive, slope: noSlope, to: n - 1}
 	}
 	fine, from := readings[n-1], n-2
 	for from > 0 && readings[from].eta < 3.5*fine.eta {
 		from--
 	}
 	whole, last := slopeBetween(readings[from], fine, j.z), slopeBetween(readings[n-2], fine, j.z)
-	f := finding{verdict: Inconclusive, slope: whole, from: from}
+	f := finding{verdict: Inconclusive, slope: whole, from: from, to: n - 1}
 	bar := j.order - margin
 	f.doubtful = fine.size(j.z).low > 0 && (whole.value < bar || last.high < bar)
 	before := last

@@ -74,6 +74,9 @@ func round(v float64) float64 {
 	return math.Round(v*scale) / scale
 }
 
+// defaultRungs is the length that the default ladder starts with; one less with fast states.
+const defaultRungs = 4
+
 // settled is the share of a transient that may be left when errors are measured.
 const settled = 1e-4
 
@@ -103,7 +106,7 @@ func (s *study) plan() error {
 	}
 	if s.Duration = s.Options.Time; len(etas) == 0 {
 		steps := 5 * math.Ceil(max(s.Duration, scales.time())/scales.coarsest()/5*(1-1e-9))
-		for k := range 4 - min(int(math.Ceil(scales.decay)), 1) {
+		for k := range defaultRungs - int(math.Ceil(scales.decay)) {
 			etas = append(etas, round(s.Duration/steps)/float64(int(1)<<k))
 		}
 	}
@@ -142,10 +145,19 @@ func (s *study) plan() error {
 	return nil
 }
 
-// extend adds a step size half the last, if the ladder is the default one and not yet too long.
-func (s *study) extend(rungs, steps int) bool {
+// canExtend reports whether the ladder is the default one, and not yet too long.
+func (s *study) canExtend() bool {
+	rungs, steps := 9, 5000
+	if !s.Random {
+		rungs, steps = 13, 200_000
+	}
+	return len(s.Etas) == 0 && len(s.ladder) < rungs && 2*s.ladder[len(s.ladder)-1].steps() <= steps
+}
+
+// extend adds a step size half the last, if it can.
+func (s *study) extend() bool {
 	last := s.ladder[len(s.ladder)-1]
-	if len(s.Etas) > 0 || len(s.ladder) >= rungs || 2*last.steps() > steps {
+	if !s.canExtend() {
 		return false
 	}
 	finer := rungPlan{Eta: last.Eta / 2}

@@ -123,14 +123,14 @@ func simulate(ctx context.Context, on *model.Instance, opt SimulateOptions, shar
 		return nil, err
 	}
 	if opt.Only != Algorithm {
-		if err := sub.addEquation(opt.Order); err != nil {
+		if _, err := sub.addEquation(opt.Order); err != nil {
 			return nil, err
 		}
 		if err := sub.checkTest(); err != nil {
 			return nil, err
 		}
 	} else if opt.Eta == 0 || opt.Time == 0 {
-		_ = sub.addEquation(1) // only to choose defaults by
+		_, _ = sub.addEquation(1) // only to choose defaults by
 	}
 	if sub.processes == nil {
 		sub.processes = []*derive.Process{stillProcess(on.Rule)}

@@ -39,6 +39,9 @@ type rungRecord struct {
 func (r *record) readings(equation, test int) (readings []reading) {
 	for _, rung := range r.Rungs {
 		x := reading{eta: rung.Eta, usable: true}
+		if test > 0 && rung.exact == nil { // the extra tests may be differences of the states, and as inexact as they are
+			x.floor = math.Pow(1e-13*(1+math.Abs(rung.Reference[1])), float64(test))
+		}
 		for c := range rung.Checkpoints {
 			o := c*len(r.Tests) + test
 			if rung.exact != nil {
@@ -224,11 +227,7 @@ func (s *study) sampleUntilSettled(ctx context.Context, pool paths.Pool) error {
 		}
 		s.Looks++
 		for next := s.advise(wanted, precision); next != morePaths; next = s.advise(wanted, precision) {
-			rungs, steps := 9, 5000
-			if !s.Random {
-				rungs, steps = 12, 200_000
-			}
-			if next == finerSteps && ctx.Err() == nil && s.extend(rungs, steps) {
+			if next == finerSteps && ctx.Err() == nil && s.extend() {
 				break
 			}
 			if precision /= 2; next == stop || precision < 0.01 || !s.Random {
@@ -256,8 +255,11 @@ func (s *study) advise(wanted []int, precision float64) (next advice) {
 		verdict, test := overall(findings, false)
 		readings, f := s.readings(e, test), findings[test]
 		fine := readings[len(readings)-1]
-		if verdict == NoError || verdict != Inconclusive && (!s.Random || fine.size(j.z).precise() && s.Looks > 1) {
+		if verdict == NoError || verdict != Inconclusive && (!s.Random || readings[f.to].size(j.z).precise() && s.Looks > 1) {
 			continue
+		}
+		if f.doubtful && f.slope.high < j.order-margin && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
+			return finerSteps // more paths would only sharpen a slope that is too low here
 		}
 		next = max(next, morePrecision)
 		if verdict == Inconclusive && (f.doubtful || math.IsNaN(f.slope.value) || !s.Random && fine.size(j.z).precise() || precision < 0.05) {

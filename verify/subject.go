@@ -50,14 +50,14 @@ func newSubject(on *model.Instance, test string) (s *subject, err error) {
 	return s, err
 }
 
-func (s *subject) addEquation(order int) error {
+func (s *subject) addEquation(order int) (*derive.Equation, error) {
 	e, err := derive.Derive(s.on.Rule, derive.Options{Order: order, On: s.on})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	p, err := e.Process()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, note := range e.Notes {
 		if !slices.Contains(s.notes, note) {
@@ -67,7 +67,7 @@ func (s *subject) addEquation(order int) error {
 	e.On = nil // the general form is the one to recognise
 	html, err := e.Write(derive.Layout{Format: derive.HTML, Brief: true})
 	s.processes, s.orders = append(s.processes, p), append(s.orders, equationText{Order: e.Order, Text: e.String(), HTML: html})
-	return err
+	return e, err
 }
 
 // Heading says what a result is about.

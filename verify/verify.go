@@ -153,7 +153,8 @@ func (s *subject) addEquations(opt Options) error {
 		}
 		s.processes, s.orders = []*derive.Process{p}, []equationText{{Order: p.Order, Claim: opt.Claim.Source.Title(), Text: opt.Claim.Source.Text}}
 		if e, err := derive.Derive(s.on.Rule, derive.Options{On: s.on}); err == nil {
-			if own, err := e.Process(); err == nil {
+			own, err := e.Process()
+			if own = cmp.Or(e.Fluctuation(), own); err == nil {
 				s.processes = append(s.processes, own)
 			}
 		}
@@ -170,8 +171,12 @@ func (s *subject) addEquations(opt Options) error {
 		if order < 1 {
 			return fmt.Errorf("the order is a whole number from 1 to %d", model.MaxOrder)
 		}
-		if err := s.addEquation(order); err != nil {
+		e, err := s.addEquation(order)
+		if err != nil {
 			return err
+		}
+		if own := e.Fluctuation(); own != nil && order == orders[len(orders)-1] {
+			s.processes = append(s.processes, own)
 		}
 	}
 	return s.checkTest()

@@ -193,7 +193,7 @@ func (model *Model) Drift(dst, y []float64, t float64) {
 // diffusion matrix at y, up to the powers of η that the order leaves out.
 func (model *Model) Noise(dst, y []float64, t float64, normals, uniforms []float64) {
 	_ = model.Diffusion(model.matrix, y, t) // New has checked that it works
-	correlate(dst, model.matrix, normals)
+	correlate(dst, model.matrix, normals, 0)
 }
 
 // diffusionTimes sets dst to the diffusion matrix at y times probe.

@@ -46,8 +46,11 @@ type lowering struct {
 }
 
 func (l lowering) inputs(n *formula.Node) []*formula.Node {
-	if l.given(n) {
+	switch {
+	case l.given(n):
 		return nil
+	case n.Label.Law == formula.Sample: // a batch's size is settled before any step
+		return n.Args
 	}
 	return n.Inputs()
 }
