@@ -43,7 +43,7 @@ func newAnalyze() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if opt.Curve = opt.Time > 0 || views.wanted() && sweep == ""; opt.Optimize != "" {
+		if opt.Curve = views.wanted() && sweep == ""; opt.Optimize != "" {
 			opt.Optimize = parameterName(opt.Optimize)
 		}
 		all, err := analysis.AnalyzeAll(rules, opt)

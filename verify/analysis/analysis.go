@@ -12,10 +12,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
@@ -54,6 +56,8 @@ type Analysis struct {
 	on       *model.Instance
 	equation string // as HTML
 	text     string
+	sides    [2]*equilibrium // the equation, and the algorithm if it has one
+	tabulate bool            // the curve belongs in the text
 }
 
 // Findings are those of the equation, or of the algorithm. A value that does not
@@ -70,9 +74,8 @@ type Findings struct {
 	CriticalEta verify.Number            `json:"critical_eta"`
 	Optimum     map[string]verify.Number `json:"optimum,omitempty"`
 	// OptimalRate is the descent rate at the Optimum.
-	OptimalRate verify.Number     `json:"optimal_rate,omitempty"`
-	Curve       *Curve            `json:"curve,omitempty"`
-	Reasons     map[string]string `json:"reasons,omitempty"`
+	OptimalRate verify.Number `json:"optimal_rate,omitempty"`
+	Curve       *Curve        `json:"curve,omitempty"`
 }
 
 // Summary holds the findings that are single numbers.
@@ -83,53 +86,52 @@ type Summary struct {
 	StationaryLoss verify.Number `json:"stationary_loss"`
 	// Frequency is the angular frequency of the slowest mode that oscillates, or 0.
 	Frequency verify.Number `json:"frequency"`
-	// Stable says whether the second moments stay bounded; it is nil if that is not known.
+	// Stable says whether the second moments that the loss sees forget their start; it is nil if that is not known.
 	Stable *bool `json:"stable"`
-}
-
-// Curve is E f − min f over time.
-type Curve struct {
-	Times []float64       `json:"times"`
-	Loss  []verify.Number `json:"loss"`
-}
-
-// Sweep has the summaries at each value of a parameter.
-type Sweep struct {
-	Name   string       `json:"name"`
-	Points []SweepPoint `json:"points"`
-}
-
-// SweepPoint is the summary at one value.
-type SweepPoint struct {
-	Value float64 `json:"value"`
-	Summary
-	Discrete Summary `json:"discrete"`
-	Reason   string  `json:"reason,omitempty"`
+	// Reasons says why a value is missing, by its key in JSON.
+	Reasons map[string]string `json:"reasons,omitempty"`
 }
 
 var unknown = verify.Number(math.NaN())
 
-func noSummary() Summary { return Summary{unknown, unknown, unknown, nil} }
+// missing reports whether a number is null in JSON.
+func missing(n verify.Number) bool { return math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) }
 
-// maxSweep bounds the values of a sweep.
-const maxSweep = 1000
+func noSummary(why string) Summary {
+	return Summary{unknown, unknown, unknown, nil, map[string]string{"descent_rate": why, "stationary_loss": why, "frequency": why, "stable": why}}
+}
+
+func noFindings(why string) Findings {
+	f := Findings{Summary: noSummary(why), CriticalEta: unknown}
+	f.Reasons["eigenvalues"], f.Reasons["stationary_covariance"], f.Reasons["critical_eta"] = why, why, why
+	return f
+}
 
 // Analyze analyses a rule on a problem.
 func Analyze(on *model.Instance, opt Options) (*Analysis, error) {
-	if opt.Eta < 0 || opt.Time < 0 || math.IsNaN(opt.Eta+opt.Time) || math.IsInf(opt.Eta+opt.Time, 0) || len(opt.Values) > maxSweep {
-		return nil, fmt.Errorf("the step size and the time are positive, and a sweep has at most %d values", maxSweep)
+	all, err := AnalyzeAll([]*model.Instance{on}, opt)
+	if err != nil {
+		return nil, err
+	}
+	return all[0], nil
+}
+
+// analyze finds all but the curves.
+func analyze(on *model.Instance, opt Options) (*Analysis, error) {
+	if opt.Eta < 0 || opt.Time < 0 || missing(verify.Number(opt.Eta+opt.Time)) || len(opt.Values) > maxSweep || slices.ContainsFunc(opt.Values, func(v float64) bool { return missing(verify.Number(v)) }) {
+		return nil, fmt.Errorf("the step size and the time are positive, and a sweep has at most %d values, all finite", maxSweep)
 	}
 	e, err := derive.Derive(on.Rule, derive.Options{Order: opt.Order, On: on})
 	if err != nil {
 		return nil, err
 	}
 	opt.Order = e.Order
-	equation, err := newSide(on, e.Order, nil)
+	s, err := newSide(on, e.Order)
 	if err != nil {
 		return nil, err
 	}
 	if opt.Eta == 0 {
-		if opt.Eta, err = equation.defaultEta(); err != nil {
+		if opt.Eta, err = s.defaultEta(); err != nil {
 			return nil, err
 		}
 	}
@@ -139,49 +141,60 @@ func Analyze(on *model.Instance, opt Options) (*Analysis, error) {
 	if a.equation, err = e.Write(derive.Layout{Format: derive.HTML, Brief: true}); err != nil {
 		return nil, err
 	}
-	if !on.Problem.HasLoss() {
-		a.Notes = append(a.Notes, "the problem has no loss, so f is half the squared distance from the stationary point")
-	}
-	rest, err := equation.settle(opt.Eta, nil)
+	equation, err := s.settle(opt.Eta, nil)
 	if err != nil {
 		return nil, err
 	}
-	if rest.late {
-		a.Notes = append(a.Notes, "the drift changes with time but settles; these are the findings for its limit")
-	}
 	var group errgroup.Group
-	var algorithm *side
-	group.Go(func() error { return a.find(equation, rest, opt) })
-	group.Go(func() error {
-		var own *equilibrium
-		var err error
-		if algorithm, err = newSide(on, 0, equation); err == nil {
-			own, err = algorithm.settle(opt.Eta, rest)
+	var algorithm *equilibrium
+	group.Go(func() error { return a.find(equation, opt) })
+	group.Go(func() (err error) {
+		if algorithm, err = settleOn(on, 0, opt.Eta, equation); err == nil {
+			err = a.Discrete.find(algorithm, opt)
 		}
 		if err != nil {
-			algorithm, a.Discrete = nil, Findings{Summary: noSummary(), CriticalEta: unknown, Reasons: map[string]string{"descent_rate": err.Error()}}
-			return nil
+			a.Discrete = noFindings(firstLine(err))
+			a.Discrete.Reasons["stationary_point"] = firstLine(err)
 		}
-		return a.Discrete.find(algorithm, own, opt)
+		return nil
 	})
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	if opt.Curve || rest.changing {
-		if err := a.addCurves(equation, algorithm, rest, opt); err != nil {
+	a.sides = [2]*equilibrium{equation, cmp.Or(algorithm, equation)}
+	if a.addNotes(equation); opt.Sweep != "" {
+		if a.Sweep, err = sweep(on, opt); err != nil {
 			return nil, err
 		}
 	}
-	if opt.Sweep != "" {
-		a.Sweep, err = sweep(on, opt)
+	return a, nil
+}
+
+// addNotes says what a reader could otherwise mistake.
+func (a *Analysis) addNotes(q *equilibrium) {
+	note := func(applies bool, text string) {
+		if applies {
+			a.Notes = append(a.Notes, text)
+		}
 	}
-	return a, err
+	far := func(u, v verify.Number) bool { return math.Abs(float64(u-v)) > 0.25*math.Abs(float64(v)) }
+	note(q.loss == nil, "the problem has no loss, so f is half the squared distance from the stationary point")
+	note(q.UsesTime && !q.changing, "the dynamics change with time but settle; these are the findings for their limit")
+	note(q.sloped && !q.changing, "the stationary point is not a minimum of f, so in the end E f follows the mean, which is slower than its square")
+	note(q.FrozenNoise(), "the equation's noise is held at its value at the stationary point")
+	note(!q.exact() && slices.ContainsFunc(a.Eigenvalues, func(λ [2]verify.Number) bool { return λ[0] == 0 }),
+		"the stationary point is flat in some direction; what higher terms do there is left out")
+	note(far(a.DescentRate, a.Discrete.DescentRate) || far(a.StationaryLoss, a.Discrete.StationaryLoss) && a.Discrete.StationaryLoss > 0,
+		fmt.Sprintf("at this step size the equation of %s is more than 25%% away from its algorithm", a.Rule))
 }
 
 // AnalyzeAll is [Analyze] for several rules. The first chooses the default step
-// size and time for all. A rule that lacks a parameter which another has is not
+// size for all, and the slowest the time. A rule that lacks a parameter which another has is not
 // optimised, and is the same throughout a sweep.
 func AnalyzeAll(rules []*model.Instance, opt Options) (all Analyses, err error) {
+	if len(rules) == 0 {
+		return nil, errors.New("there is no rule to analyse")
+	}
 	foreign := func(on *model.Instance, name string) bool {
 		has := func(on *model.Instance) bool {
 			return slices.ContainsFunc(on.Rule.Params, func(p model.Param) bool { return p.Name == strings.TrimPrefix(name, "rule.") })
@@ -196,7 +209,7 @@ func AnalyzeAll(rules []*model.Instance, opt Options) (all Analyses, err error) 
 		if foreign(on, opt.Sweep) {
 			own.Sweep = ""
 		}
-		a, err := Analyze(on, own)
+		a, err := analyze(on, own)
 		if err != nil {
 			return nil, err
 		}
@@ -206,110 +219,47 @@ func AnalyzeAll(rules []*model.Instance, opt Options) (all Analyses, err error) 
 				a.Sweep.Points = append(a.Sweep.Points, SweepPoint{Value: v, Summary: a.Summary, Discrete: a.Discrete.Summary})
 			}
 		}
-		if all, opt.Eta = append(all, a), a.Eta; a.Curve != nil {
-			opt.Curve, opt.Time = true, a.Curve.Times[len(a.Curve.Times)-1]-a.Curve.Times[0]
-		}
+		all, opt.Eta = append(all, a), a.Eta
+	}
+	if err := all.addCurves(opt); err != nil {
+		return nil, err
 	}
 	return all, nil
 }
 
-func (f *Findings) find(s *side, rest *equilibrium, opt Options) error {
-	*f = Findings{Summary: noSummary(), CriticalEta: unknown, Linearised: !s.exact(), Point: rest.point, Reasons: map[string]string{}}
-	if rest.changing {
-		if f.Reasons["descent_rate"] = "the drift changes with time, so there is no constant rate; see the curve of E f"; opt.Optimize != "" {
-			return errors.New("the drift changes with time, so there is no constant descent rate to optimise")
-		}
-		return nil
+func (f *Findings) find(q *equilibrium, opt Options) error {
+	if q.changing && opt.Optimize != "" {
+		return errors.New("the dynamics change with time, so there is no constant descent rate to optimise")
 	}
-	if err := rest.summarise(f); err != nil {
+	summary, covariance, err := q.summarise()
+	if err != nil {
 		return err
 	}
-	var why string
-	if f.CriticalEta, why = s.criticalEta(rest); why != "" {
-		f.Reasons["critical_eta"] = why
+	if *f = (Findings{Summary: summary}); summary.Stable == nil {
+		*f = noFindings(summary.Reasons["stable"])
+	}
+	if f.Linearised, f.Point = !q.exact(), q.point; summary.Stable != nil {
+		values, err := q.system.Eigenvalues()
+		if err != nil {
+			return err
+		}
+		for _, λ := range values {
+			if f.Eigenvalues = append(f.Eigenvalues, [2]verify.Number{verify.Number(real(λ)), verify.Number(imag(λ))}); cmplx.IsInf(λ) {
+				f.Reasons["eigenvalues"] = "a mode that is gone after finitely many steps has the real part −∞"
+			}
+		}
+		if covariance == nil {
+			f.Reasons["stationary_covariance"] = cmp.Or(f.Reasons["stationary_loss"], "a mode that the loss does not see never settles")
+		}
+		for i := 0; covariance != nil && i < q.Size; i++ {
+			f.Covariance = append(f.Covariance, mat.Row(nil, i, covariance))
+		}
+		if f.CriticalEta, err = q.criticalEta(); err != nil {
+			f.Reasons["critical_eta"] = firstLine(err)
+		}
 	}
 	if opt.Optimize != "" {
-		return f.optimize(s, rest, opt)
-	}
-	return nil
-}
-
-func (a *Analysis) addCurves(equation, algorithm *side, rest *equilibrium, opt Options) (err error) {
-	const points = 200
-	time := opt.Time
-	if rate := math.Abs(float64(a.DescentRate)); time == 0 {
-		if time = 300 * opt.Eta; rate > 1e-9 {
-			time = min(12/rate, 1e5*opt.Eta)
-		}
-	}
-	total := math.Floor(time / opt.Eta * (1 + 1e-9))
-	if total < 1 || total > 1e7 {
-		return errors.New("the curve takes from 1 to 10,000,000 steps")
-	}
-	var steps []int
-	for k, stride := 0, int(math.Ceil(total/points)); k < int(total)+stride; k += stride {
-		steps = append(steps, min(k, int(total)))
-	}
-	if a.Curve, err = equation.curve(rest, steps); err != nil || algorithm == nil {
-		return err
-	}
-	own, err := algorithm.settle(opt.Eta, rest)
-	if err == nil {
-		a.Discrete.Curve, err = algorithm.curve(own, steps)
-	}
-	if err != nil {
-		a.Discrete.Reasons["curve"] = err.Error()
-	}
-	return nil
-}
-
-func sweep(on *model.Instance, opt Options) (*Sweep, error) {
-	s := &Sweep{Name: opt.Sweep, Points: make([]SweepPoint, len(opt.Values))}
-	errs := make([]error, len(opt.Values))
-	var group errgroup.Group
-	group.SetLimit(4)
-	for k, v := range opt.Values {
-		group.Go(func() error {
-			p := &s.Points[k]
-			*p = SweepPoint{Value: v, Summary: noSummary(), Discrete: noSummary()}
-			if errs[k] = p.fill(on, opt); errs[k] != nil {
-				p.Reason = firstLine(errs[k])
-			}
-			return nil
-		})
-	}
-	_ = group.Wait() // the errors are in errs
-	if !slices.ContainsFunc(s.Points, func(p SweepPoint) bool { return p.Stable != nil }) {
-		return nil, cmp.Or(append(errs, errors.New("the sweep has no values"))...)
-	}
-	return s, nil
-}
-
-func (p *SweepPoint) fill(on *model.Instance, opt Options) (err error) {
-	if opt.Sweep == "eta" {
-		if opt.Eta = p.Value; !(p.Value > 0) {
-			return errors.New("a step size is positive")
-		}
-	} else if on, err = on.With(opt.Sweep, p.Value); err != nil {
-		return err
-	}
-	var guide *side
-	var near *equilibrium
-	for k, summary := range []*Summary{&p.Summary, &p.Discrete} {
-		if guide, err = newSide(on, opt.Order*(1-k), guide); err != nil {
-			return err
-		}
-		if near, err = guide.settle(opt.Eta, near); err != nil {
-			return err
-		}
-		if near.changing {
-			return errors.New("the drift changes with time, so there is no constant rate to sweep")
-		}
-		f := Findings{Summary: noSummary(), Reasons: map[string]string{}}
-		if err := near.summarise(&f); err != nil {
-			return err
-		}
-		*summary, p.Reason = f.Summary, cmp.Or(p.Reason, f.Reasons["stationary_loss"])
+		return f.optimize(q, opt.Optimize)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -17,21 +18,24 @@ func firstLine(err error) string {
 }
 
 // criticalEta returns the step size, nearest to the present one, at which
-// mean-square stability is lost, or why there is none.
-func (s *side) criticalEta(from *equilibrium) (eta verify.Number, why string) {
+// mean-square stability is lost.
+func (q *equilibrium) criticalEta() (verify.Number, error) {
+	if q.FrozenNoise() {
+		return unknown, errors.New("it depends on how the noise changes with the states, which is left out")
+	}
 	var failure error
 	rate := func(eta float64) float64 {
-		q, err := s.settle(eta, from)
+		other, err := q.settle(eta, q)
 		r := math.NaN()
 		if err == nil {
-			system, _ := q.seen()
+			system, _ := other.seen()
 			r, err = system.Rate()
 		}
 		failure = cmp.Or(failure, err)
 		return min(r*eta, 10) // per step, which is nearer to linear, and finite
 	}
 	const factor, reach = 4, 6
-	low, high := from.eta, from.eta
+	low, high := q.eta, q.eta
 	atLow := rate(low)
 	atHigh := atLow
 	for range reach {
@@ -44,10 +48,12 @@ func (s *side) criticalEta(from *equilibrium) (eta verify.Number, why string) {
 		}
 	}
 	switch {
+	case failure != nil:
+		return unknown, fmt.Errorf("the search for it ended between %.3g and %.3g: %w", low, high, failure)
 	case atHigh > 0:
-		return unknown, fmt.Sprintf("it is stable at each step size tried, up to %.3g", high)
+		return unknown, fmt.Errorf("it is stable at each step size tried, up to %.3g", high)
 	case atLow <= 0:
-		return unknown, fmt.Sprintf("it is stable at no step size tried, down to %.3g", low)
+		return unknown, fmt.Errorf("it is stable at no step size tried, down to %.3g", low)
 	}
 	// The Illinois variant of false position.
 	for side, k := 0, 0; k < 100 && failure == nil && high-low > 1e-11*high; k++ {
@@ -56,7 +62,7 @@ func (s *side) criticalEta(from *equilibrium) (eta verify.Number, why string) {
 			middle = (low + high) / 2
 		}
 		switch r := rate(middle); {
-		case math.Abs(r) < 1e-13*middle/from.eta*math.Abs(atLow-atHigh):
+		case math.Abs(r) < 1e-13*middle/q.eta*math.Abs(atLow-atHigh):
 			low, high = middle, middle
 		case r > 0:
 			if low, atLow = middle, r; side > 0 {
@@ -71,37 +77,47 @@ func (s *side) criticalEta(from *equilibrium) (eta verify.Number, why string) {
 		}
 	}
 	if failure != nil {
-		return unknown, fmt.Sprintf("it is stable at %.3g, and could not be judged up to %.3g: %s", low, high, firstLine(failure))
+		return unknown, fmt.Errorf("the search for it ended between %.3g and %.3g: %w", low, high, failure)
 	}
-	return verify.Number((low + high) / 2), ""
+	critical := (low + high) / 2
+	if !q.exact() {
+		below, err := q.settle(0.75*critical, q)
+		if err == nil {
+			_, err = below.cloud()
+		}
+		if err != nil {
+			return unknown, fmt.Errorf("the linearisation turns unstable at %.3g, but the noise is too large for it to hold there", critical)
+		}
+	}
+	return verify.Number(critical), nil
 }
 
 // optimize finds the value of a parameter with the fastest descent: on a grid
 // around its present value, then by golden sections, since the best is often at a kink.
-func (f *Findings) optimize(s *side, from *equilibrium, opt Options) error {
-	name := opt.Optimize
-	params := slices.Concat(s.on.Rule.Params, s.on.Problem.Params)
-	k := slices.IndexFunc(params, func(p model.Param) bool { return p.Name == name[strings.Index(name, ".")+1:] })
-	if _, err := s.on.With(name, 1); k < 0 {
-		if name == "eta" {
-			return fmt.Errorf("rates are per unit of t = k*eta, so eta has no best value; try --sweep eta=a:b:n")
-		}
+func (f *Findings) optimize(q *equilibrium, name string) error {
+	if name == "eta" {
+		return errors.New("rates are per unit of t = k*eta, so eta has no best value; try --sweep eta=a:b:n")
+	}
+	params := slices.Concat(q.on.Rule.Params, q.on.Problem.Params)
+	if strings.HasPrefix(name, "problem.") {
+		params = q.on.Problem.Params
+	}
+	present := 1.0
+	if k := slices.IndexFunc(params, func(p model.Param) bool { return p.Name == name[strings.Index(name, ".")+1:] }); k >= 0 {
+		present = params[k].Value
+	}
+	if _, err := q.on.With(name, present); err != nil {
 		return err
 	}
-	rate := func(v float64) float64 {
-		on, err := s.on.With(name, v)
-		if err != nil {
-			return math.Inf(-1)
+	rate := func(v float64) (r float64) {
+		on, err := q.on.With(name, v)
+		var other *equilibrium
+		if err == nil {
+			other, err = settleOn(on, q.order, q.eta, q)
 		}
-		other, err := newSide(on, s.order, s.guide)
-		if err != nil {
-			return math.Inf(-1)
+		if err == nil {
+			r, err = other.descentRate()
 		}
-		q, err := other.settle(opt.Eta, from)
-		if err != nil {
-			return math.Inf(-1)
-		}
-		r, err := q.descentRate()
 		if err != nil {
 			return math.Inf(-1)
 		}
@@ -109,15 +125,18 @@ func (f *Findings) optimize(s *side, from *equilibrium, opt Options) error {
 	}
 	var grid, rates []float64
 	for j := -12; j <= 12; j++ {
-		v := cmp.Or(params[k].Value, 1) * math.Pow(2, float64(j)*2/3)
+		v := cmp.Or(present, 1) * math.Pow(2, float64(j)*2/3)
 		grid, rates = append(grid, v), append(rates, rate(v))
 	}
 	best := slices.Index(rates, slices.Max(rates))
 	f.Optimum, f.OptimalRate = map[string]verify.Number{name: unknown}, unknown
-	flat := slices.Max(rates)-slices.Min(rates) <= 1e-9*math.Abs(rates[best])
-	if flat || best == 0 || rates[len(grid)-1] >= rates[best]*(1-1e-12) {
-		f.Reasons["optimum"] = fmt.Sprintf("the descent rate has no peak between %s = %.3g and %.3g", name, grid[0], grid[len(grid)-1])
+	none := func(format string, values ...any) error {
+		f.Reasons["optimum"] = fmt.Sprintf(format, values...)
+		f.Reasons["optimal_rate"] = f.Reasons["optimum"]
 		return nil
+	}
+	if !(min(rates[best]-rates[0], rates[best]-rates[len(grid)-1]) > 1e-9*math.Abs(rates[best])) {
+		return none("the descent rate has no peak between %s = %.3g and %.3g", name, grid[0], grid[len(grid)-1])
 	}
 	const golden = 0.3819660112501051
 	a, b, c, top := grid[best-1], grid[best], grid[best+1], rates[best]
@@ -133,8 +152,10 @@ func (f *Findings) optimize(s *side, from *equilibrium, opt Options) error {
 		}
 	}
 	if math.IsInf(rate(b*(1+1e-6)), -1) || math.IsInf(rate(b*(1-1e-6)), -1) {
-		f.Reasons["optimum"] = fmt.Sprintf("the descent rate rises all the way to %s = %.4g, where the rule is no longer valid", name, b)
-		return nil
+		return none("the descent rate rises all the way to %s = %.4g, where the rule is no longer valid", name, b)
+	}
+	if top <= 0 {
+		return none("it is stable at no %s between %.3g and %.3g", name, grid[0], grid[len(grid)-1])
 	}
 	f.Optimum[name], f.OptimalRate = verify.Number(b), verify.Number(top)
 	return nil

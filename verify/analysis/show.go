@@ -1,11 +1,14 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/sme/sme/verify"
 	"github.com/sme/sme/verify/figure"
@@ -96,14 +99,18 @@ func (all Analyses) tables() (tables []figure.Table) {
 			row(t, "descent rate there", func(c column) string { return show(c.OptimalRate + 0*known(c.Optimum, name)) })
 		}
 	}
-	if k := slices.IndexFunc(all, func(a *Analysis) bool { return a.Stable == nil }); k >= 0 {
-		t, times := table("E f − min f", "time run"), all[k].Curve.Times
-		for i := 0; i < len(times); i += max(len(times)/15, 1) {
-			row(t, brief(verify.Number(times[i]-times[0])), func(c column) string {
-				if c.Curve == nil || len(c.Curve.Loss) != len(times) {
+	if k := slices.IndexFunc(columns, func(c column) bool { return c.Curve != nil }); k >= 0 && slices.ContainsFunc(all, func(a *Analysis) bool { return a.tabulate }) {
+		t, times := table("E f − min f", "time run"), columns[k].Curve.Times
+		for i, last := 0, len(times)-1; i <= min(last, 10); i++ {
+			at := i * last / min(last, 10)
+			row(t, brief(verify.Number(times[at]-times[0])), func(c column) string {
+				switch {
+				case c.Curve == nil || len(c.Curve.Loss) != len(times):
 					return "-"
+				case c.Curve.Stderr != nil && c.Curve.Stderr[at] > 0:
+					return fmt.Sprintf("%s ± %.2g", brief(c.Curve.Loss[at]), float64(c.Curve.Stderr[at]))
 				}
-				return brief(c.Curve.Loss[i])
+				return brief(c.Curve.Loss[at])
 			})
 		}
 	}
@@ -144,12 +151,44 @@ func list(items []string, most int) string {
 func vector(v []float64) string {
 	var items []string
 	for _, x := range v {
-		if math.Abs(x) < 1e-12*slices.Max(append([]float64{1e-3}, v...)) {
+		if math.Abs(x) < 1e-12*floats.Norm(v, math.Inf(1)) {
 			x = 0
 		}
 		items = append(items, brief(verify.Number(x)))
 	}
 	return "[" + list(items, 8) + "]"
+}
+
+// gaps says why values are missing: once for each reason, and once for each in the sweep.
+func (c column) gaps() (lines []string) {
+	var reasons []string
+	names := map[string][]string{}
+	add := func(why, name string) {
+		if names[why] == nil {
+			reasons = append(reasons, why)
+		}
+		names[why] = append(names[why], name)
+	}
+	for _, key := range []string{"descent_rate", "stationary_loss", "stationary_covariance", "critical_eta", "optimum", "curve"} {
+		if why := c.Reasons[key]; why != "" {
+			add(why, strings.NewReplacer("_eta", " η", "stationary_c", "c", "_", " ").Replace(key))
+		}
+	}
+	for _, why := range reasons {
+		lines = append(lines, "  no "+strings.Join(names[why], ", ")+": "+why)
+	}
+	if sweep := c.of.Sweep; sweep != nil {
+		reasons, names = nil, map[string][]string{}
+		for k, p := range sweep.Points {
+			if why := cmp.Or(c.summary(k).Reasons["descent_rate"], c.summary(k).Reasons["stationary_loss"]); why != "" {
+				add(why, brief(verify.Number(p.Value)))
+			}
+		}
+		for _, why := range reasons {
+			lines = append(lines, "  at "+sweep.Name+" = "+list(names[why], 4)+": "+why)
+		}
+	}
+	return lines
 }
 
 // remarks returns the eigenvalues, the covariance, and what the numbers rest on.
@@ -164,9 +203,9 @@ func (all Analyses) remarks() (lines []string) {
 			}
 		}
 		lines = append(lines, strings.ToUpper(c.name[:1])+c.name[1:]+":")
-		if c.Linearised {
+		if c.Linearised && c.Stable != nil {
 			lines = append(lines, "  linearised at the stationary point "+vector(c.Point)+", and valid only near it")
-		} else if c.Point != nil {
+		} else if c.Point != nil && !c.Linearised {
 			lines = append(lines, "  linear on this problem, so the results are exact")
 		}
 		if values != nil {
@@ -178,9 +217,10 @@ func (all Analyses) remarks() (lines []string) {
 		if len(rows) > 0 && len(rows) <= 6 {
 			lines = append(lines, "  stationary covariance "+strings.Join(rows, "\n                        "))
 		}
-		for _, key := range slices.Sorted(maps.Keys(c.Reasons)) {
-			lines = append(lines, "  no "+strings.ReplaceAll(key, "_", " ")+": "+strings.SplitN(c.Reasons[key], "\n", 2)[0])
+		if c.Curve != nil && c.Curve.Stderr != nil {
+			lines = append(lines, "  the curve of E f is a mean over sampled paths")
 		}
+		lines = append(lines, c.gaps()...)
 	}
 	for _, a := range all {
 		for _, note := range a.Notes {
@@ -195,7 +235,8 @@ func (all Analyses) remarks() (lines []string) {
 // String returns the analyses for a reader.
 func (all Analyses) String() string {
 	text := all.headline() + "\n"
-	if len(all) == 1 {
+	long := func(line string) bool { return utf8.RuneCountInString(line) > 100 }
+	if lines := strings.Split(strings.TrimSpace(all[0].text), "\n"); len(all) == 1 && len(lines) <= 4 && !slices.ContainsFunc(lines, long) {
 		text += all[0].text
 	}
 	for _, t := range all.tables() {

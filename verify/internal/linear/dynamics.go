@@ -47,6 +47,9 @@ func Algorithm(on *model.Instance) (d *Dynamics, err error) {
 	d.starts, d.Size, d.UsesTime = d.States, d.mean.Out, d.mean.UsesTime
 	d.Affine = d.mean.Degree() <= 1 && d.mean.exact() && (!on.Rule.Implicit || d.mean.additive() ||
 		!slices.ContainsFunc(d.mean.labels, func(l formula.Label) bool { return l.Law == formula.Normal }))
+	if d.mean.jumps() {
+		return nil, errors.New("the step jumps with the noise, so it has no linearisation")
+	}
 	if on.Rule.Implicit && d.mean.Degree() <= 1 && !d.Affine {
 		return nil, errors.New("an implicit step with Gaussian noise in its matrix has no finite moments in closed form")
 	}
@@ -70,8 +73,7 @@ func Equation(on *model.Instance, p *derive.Process) (d *Dynamics, err error) {
 		}
 	case p.Diffusion != nil:
 		if d.diffusion, err = NewMap(on, columns(on, p), d.States); err == nil {
-			degree := d.diffusion.Degree()
-			d.Affine, d.UsesTime = d.Affine && (degree == 0 || degree <= 2 && d.Size <= maxProbed), d.UsesTime || d.diffusion.UsesTime
+			d.Affine, d.UsesTime = d.Affine && !d.FrozenNoise(), d.UsesTime || d.diffusion.UsesTime
 		}
 	}
 	return d, err
@@ -149,6 +151,39 @@ func (d *Dynamics) System(constants numeric.Point, centre []float64) (s moments.
 	return s, err
 }
 
+// Local returns the mean and the covariance (or nil) of the drift and noise at z, or
+// of the change in one step from z. It costs far less than System.
+func (d *Dynamics) Local(constants numeric.Point, z []float64) (mean []float64, covariance *mat.Dense, err error) {
+	switch {
+	case d.Discrete && d.on.Rule.Implicit:
+		s, err := d.System(constants, z)
+		if err != nil {
+			return nil, nil, err
+		}
+		return mat.Col(nil, d.Size, s.Mean), s.Noise(make([]float64, d.Size)), nil
+	case d.Discrete:
+		if mean, covariance, err = d.mean.at(constants, z).spread(finePoints); err == nil {
+			floats.Sub(mean, z)
+		}
+		return mean, covariance, err
+	case d.noise != nil:
+		_, covariance, err = d.noise.at(constants, z).spread(finePoints)
+	case d.diffusion != nil:
+		var entries []float64
+		entries, err = d.diffusion.Value(constants, z)
+		covariance = mat.NewDense(d.Size, d.Size, entries)
+	}
+	if err == nil {
+		mean, err = d.mean.Value(constants, z)
+	}
+	return mean, covariance, err
+}
+
+// FrozenNoise reports whether System takes a diffusion matrix that depends on the states for constant.
+func (d *Dynamics) FrozenNoise() bool {
+	return d.diffusion != nil && d.diffusion.Degree() > 0 && (d.diffusion.Degree() > 2 || d.Size > maxProbed)
+}
+
 func (d *Dynamics) stepLaw(constants numeric.Point, centre []float64) (law, error) {
 	n := d.Size
 	if !d.on.Rule.Implicit {
@@ -189,7 +224,7 @@ func (d *Dynamics) diffusionLaw(constants numeric.Point, centre []float64) (l la
 		return a
 	}
 	middle := at()
-	if degree := d.diffusion.Degree(); degree == 0 || degree > 2 || n > maxProbed {
+	if d.diffusion.Degree() == 0 || d.FrozenNoise() {
 		return law{covariance: mat.NewDense(n, n, middle)}, err
 	}
 	form := mat.NewSymDense(n*(n+1), nil)
@@ -311,6 +346,12 @@ func (d *Dynamics) Function(n *formula.Node) (f Function, err error) {
 
 // IsQuadratic reports whether Taylor is exact.
 func (f Function) IsQuadratic() bool { return f.value.Degree() <= 2 }
+
+// Value returns the function at z.
+func (f Function) Value(constants numeric.Point, z []float64) (float64, error) {
+	v, err := f.value.Value(constants, z)
+	return v[0], err
+}
 
 // Taylor returns the function to second order about a centre.
 func (f Function) Taylor(constants numeric.Point, centre []float64) (q Quadratic, err error) {

@@ -71,6 +71,11 @@ func (s System) Map(st State) State {
 	return State{mulVec(s.Mean, w), cov}
 }
 
+// Noise returns A(z).
+func (s System) Noise(z []float64) *mat.Dense {
+	return s.covariance(homogeneous(mat.NewVecDense(len(z), z), 1))
+}
+
 // covariance returns A(z) at w = (z, 1).
 func (s System) covariance(w *mat.VecDense) *mat.Dense {
 	a := mat.NewDense(s.dim(), s.dim(), nil)
