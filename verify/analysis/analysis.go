@@ -64,6 +64,8 @@ type Analysis struct {
 // exist is NaN, null in JSON, and Reasons says why.
 type Findings struct {
 	Summary
+	// States are the names of the states, whose entries follow each other in Point and Covariance.
+	States []string `json:"states,omitempty"`
 	// Linearised says that the findings hold only near Point.
 	Linearised bool      `json:"linearised"`
 	Point      []float64 `json:"stationary_point"`
@@ -183,9 +185,9 @@ func (a *Analysis) addNotes(q *equilibrium) {
 	note(q.sloped && !q.changing, "the stationary point is not a minimum of f, so in the end E f follows the mean, which is slower than its square")
 	note(q.FrozenNoise(), "the equation's noise is held at its value at the stationary point")
 	note(!q.exact() && slices.ContainsFunc(a.Eigenvalues, func(λ [2]verify.Number) bool { return λ[0] == 0 }),
-		"the stationary point is flat in some direction; what higher terms do there is left out")
+		"the stationary point is one of many; the noise can carry the paths to others, with other findings")
 	note(far(a.DescentRate, a.Discrete.DescentRate) || far(a.StationaryLoss, a.Discrete.StationaryLoss) && a.Discrete.StationaryLoss > 0,
-		fmt.Sprintf("at this step size the equation of %s is more than 25%% away from its algorithm", a.Rule))
+		fmt.Sprintf("at this step size the equation of %s is more than 25%% away from the algorithm; go by the algorithm's values", a.Rule))
 }
 
 // AnalyzeAll is [Analyze] for several rules. The first chooses the default step
@@ -237,6 +239,9 @@ func (f *Findings) find(q *equilibrium, opt Options) error {
 	}
 	if *f = (Findings{Summary: summary}); summary.Stable == nil {
 		*f = noFindings(summary.Reasons["stable"])
+	}
+	for _, z := range q.States {
+		f.States = append(f.States, z.Name)
 	}
 	if f.Linearised, f.Point = !q.exact(), q.point; summary.Stable != nil {
 		values, err := q.system.Eigenvalues()

@@ -82,7 +82,7 @@ func (f *Findings) addCurve(q *equilibrium, of verify.Side, steps []int) {
 	if err != nil {
 		f.Reasons["curve"] = firstLine(err)
 	} else if slices.ContainsFunc(slices.Concat(f.Curve.Loss, f.Curve.Stderr), missing) {
-		f.Reasons["curve"] = "the rest of it overflows"
+		f.Reasons["curve"] = "E f overflows"
 	}
 }
 

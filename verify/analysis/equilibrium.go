@@ -92,10 +92,17 @@ func (q *equilibrium) arrive(constants numeric.Point, start []float64) ([]float6
 		q.stiffness = mat.Norm(g.Slice(0, q.Size, 0, q.Size), 1)
 	}
 	z, err := follow(q.Drift(), withoutStep(constants), start)
-	if errors.Is(err, errNoRest) && q.order > 1 {
-		z, err = follow(q.Drift(), constants, start)
+	if !errors.Is(err, errNoRest) || q.order == 1 {
+		return z, err
 	}
-	return z, err
+	if z, err = follow(q.Drift(), constants, start); err != nil {
+		return nil, err
+	}
+	// Where η‖∇b‖ > 1 the higher terms are no corrections, and the point is their own.
+	if g, err := q.Drift().Affine(withoutStep(constants), z); err != nil || !(q.eta*mat.Norm(g.Slice(0, q.Size, 0, q.Size), 1) <= 1) {
+		return nil, errNoRest
+	}
+	return z, nil
 }
 
 // beside returns the algorithm's states at the equation's stationary point. The fast

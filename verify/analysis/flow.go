@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -44,7 +45,7 @@ func solve(a *mat.Dense, b []float64) []float64 {
 // follow runs a flow until it is at rest, by linearly implicit Euler steps that
 // grow as long as the drift stays near its linearisation and no mode grows.
 func follow(drift *linear.Map, constants numeric.Point, start []float64) ([]float64, error) {
-	z, n, h, fastest := slices.Clone(start), len(start), 0.0, 0.0
+	z, n, h, rounding, fastest := slices.Clone(start), len(start), 0.0, 0.0, 0.0
 	for range 3000 {
 		g, err := drift.Affine(constants, z)
 		if err == nil && !numeric.Finite(g.RawMatrix().Data) && h == 0 { // as at a start with v = 0
@@ -57,10 +58,18 @@ func follow(drift *linear.Map, constants numeric.Point, start []float64) ([]floa
 			return nil, errNoRest
 		}
 		j, b := g.Slice(0, n, 0, n), mat.Col(nil, n, g)
-		size, reach := mat.Norm(j, 1), floats.Norm(z, 2)+1e-3*floats.Norm(start, 2)
-		// A state that grows for ever, like AdaGrad's sum, gets slow beside its own size but not beside its past.
-		speed := floats.Norm(b, 2)
-		if fastest = max(fastest, speed); speed <= 1e-9*size*reach && (speed <= 1e-3*fastest || fastest <= 1e-6*size*sizeOf(start)) {
+		size, speed, reach := mat.Norm(j, 1), floats.Norm(b, 2), floats.Norm(z, 2)+1e-3*sizeOf(start)
+		if h == 0 {
+			rounding = 1e-14 * size * sizeOf(start)
+		}
+		// A state that grows for ever, like AdaGrad's sum, gets slow beside its size but not beside its past.
+		fastest = max(fastest, speed)
+		atRest := speed <= 1e-3*fastest || fastest <= 1e-6*size*sizeOf(start)
+		// Each is judged by its own row, or it could pass for slow beside a stiff one.
+		for i := range n {
+			atRest = atRest && math.Abs(b[i]) <= 1e-9*floats.Norm(mat.Row(nil, i, j), 1)*reach+rounding
+		}
+		if atRest {
 			return z, nil
 		}
 		if h == 0 {

@@ -24,11 +24,16 @@ func (q *equilibrium) criticalEta() (verify.Number, error) {
 		return unknown, errors.New("it depends on how the noise changes with the states, which is left out")
 	}
 	var failure error
+	_, basis := q.seen()
+	modes, _ := basis.Dims()
 	rate := func(eta float64) float64 {
 		other, err := q.settle(eta, q)
 		r := math.NaN()
 		if err == nil {
-			system, _ := other.seen()
+			system := other.system
+			if modes < q.Size {
+				system, _ = other.seen()
+			}
 			r, err = system.Rate()
 		}
 		failure = cmp.Or(failure, err)
@@ -156,6 +161,9 @@ func (f *Findings) optimize(q *equilibrium, name string) error {
 	}
 	if top <= 0 {
 		return none("it is stable at no %s between %.3g and %.3g", name, grid[0], grid[len(grid)-1])
+	}
+	if max(rate(b*1.001), rate(b/1.001)) >= top*(1-1e-12) {
+		return none("the descent rate is greatest on a whole range around %s = %.4g", name, b)
 	}
 	f.Optimum[name], f.OptimalRate = verify.Number(b), verify.Number(top)
 	return nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -43,18 +44,21 @@ func (c column) summary(k int) Summary {
 	return c.of.Sweep.Points[k].Summary
 }
 
-func show(n verify.Number) string {
-	if math.IsNaN(float64(n)) {
+func digits(n verify.Number, count int) string {
+	if missing(n) {
 		return "-"
 	}
-	return fmt.Sprintf("%.10g", float64(n)+0)
+	return strconv.FormatFloat(float64(n)+0, 'g', count, 64)
 }
 
-func brief(n verify.Number) string {
-	if math.IsNaN(float64(n)) {
-		return "-"
+func brief(n verify.Number) string { return digits(n, 5) }
+
+// show gives fewer digits to the values of a linearisation.
+func (c column) show(n verify.Number, count int) string {
+	if c.Linearised {
+		count = 4
 	}
-	return fmt.Sprintf("%.5g", float64(n)+0)
+	return digits(n, count)
 }
 
 func (all Analyses) headline() string {
@@ -84,19 +88,19 @@ func (all Analyses) tables() (tables []figure.Table) {
 	}
 	if slices.ContainsFunc(columns, func(c column) bool { return c.Stable != nil }) {
 		t := table("", "")
-		row(t, "descent rate of E f", func(c column) string { return show(c.DescentRate) })
-		row(t, "stationary E f − min f", func(c column) string { return show(c.StationaryLoss) })
-		row(t, "oscillation (angular)", func(c column) string { return show(c.Frequency) })
+		row(t, "descent rate of E f", func(c column) string { return c.show(c.DescentRate, 10) })
+		row(t, "stationary E f − min f", func(c column) string { return c.show(c.StationaryLoss, 10) })
+		row(t, "oscillation (angular)", func(c column) string { return c.show(c.Frequency, 10) })
 		row(t, "mean-square stable", func(c column) string {
 			if c.Stable == nil {
 				return "-"
 			}
 			return map[bool]string{true: "yes", false: "no"}[*c.Stable]
 		})
-		row(t, "critical η", func(c column) string { return show(c.CriticalEta) })
+		row(t, "critical η", func(c column) string { return c.show(c.CriticalEta, 10) })
 		for name := range all[max(slices.IndexFunc(all, func(a *Analysis) bool { return a.Optimum != nil }), 0)].Optimum {
-			row(t, "best "+name, func(c column) string { return show(known(c.Optimum, name)) })
-			row(t, "descent rate there", func(c column) string { return show(c.OptimalRate + 0*known(c.Optimum, name)) })
+			row(t, "best "+name, func(c column) string { return c.show(known(c.Optimum, name), 7) })
+			row(t, "descent rate there", func(c column) string { return c.show(c.OptimalRate+0*known(c.Optimum, name), 7) })
 		}
 	}
 	if k := slices.IndexFunc(columns, func(c column) bool { return c.Curve != nil }); k >= 0 && slices.ContainsFunc(all, func(a *Analysis) bool { return a.tabulate }) {
@@ -171,6 +175,9 @@ func (c column) gaps() (lines []string) {
 	}
 	for _, key := range []string{"descent_rate", "stationary_loss", "stationary_covariance", "critical_eta", "optimum", "curve"} {
 		if why := c.Reasons[key]; why != "" {
+			if key == "curve" && c.Curve != nil {
+				key = "end of the curve"
+			}
 			add(why, strings.NewReplacer("_eta", " η", "stationary_c", "c", "_", " ").Replace(key))
 		}
 	}
@@ -196,15 +203,18 @@ func (all Analyses) remarks() (lines []string) {
 	for _, c := range all.columns() {
 		var values, rows []string
 		for _, λ := range c.Eigenvalues {
-			if λ[1] == 0 {
+			if missing(λ[0]) {
+				values = append(values, "-∞")
+			} else if λ[1] == 0 {
 				values = append(values, brief(λ[0]))
 			} else if λ[1] > 0 {
 				values = append(values, brief(λ[0])+" ± "+brief(λ[1])+"i")
 			}
 		}
-		lines = append(lines, strings.ToUpper(c.name[:1])+c.name[1:]+":")
+		lines = append(lines, c.name+":")
+		states := "(" + strings.Join(c.States, ", ") + ")"
 		if c.Linearised && c.Stable != nil {
-			lines = append(lines, "  linearised at the stationary point "+vector(c.Point)+", and valid only near it")
+			lines = append(lines, "  linearised at "+states+" = "+vector(c.Point)+", and valid only near it")
 		} else if c.Point != nil && !c.Linearised {
 			lines = append(lines, "  linear on this problem, so the results are exact")
 		}
@@ -215,9 +225,9 @@ func (all Analyses) remarks() (lines []string) {
 			rows = append(rows, vector(row))
 		}
 		if len(rows) > 0 && len(rows) <= 6 {
-			lines = append(lines, "  stationary covariance "+strings.Join(rows, "\n                        "))
+			lines = append(lines, "  stationary covariance of "+states, "    "+strings.Join(rows, "\n    "))
 		}
-		if c.Curve != nil && c.Curve.Stderr != nil {
+		if c.Curve != nil && slices.ContainsFunc(c.Curve.Stderr, func(e verify.Number) bool { return e > 0 }) {
 			lines = append(lines, "  the curve of E f is a mean over sampled paths")
 		}
 		lines = append(lines, c.gaps()...)
@@ -243,67 +253,4 @@ func (all Analyses) String() string {
 		text += "\n" + t.String()
 	}
 	return text + "\n" + strings.Join(all.remarks(), "\n") + "\n"
-}
-
-// Plots returns the sweep if there is one, and otherwise the curves of E f and the eigenvalues.
-func (all Analyses) Plots() (plots []figure.Plot) {
-	add := func(plot figure.Plot, points bool, data func(c column) (x, y []float64)) {
-		var xs, ys []float64
-		for _, c := range all.columns() {
-			s := figure.Series{Name: c.name, Style: figure.Dashed, Color: slices.Index(all, c.of)}
-			if c.algorithm {
-				s.Style = figure.Line
-			}
-			if len(all) == 1 || points {
-				s.Color = len(plot.Series)
-			}
-			if s.X, s.Y = data(c); points {
-				s.Style = figure.Points
-			}
-			plot.Series, xs, ys = append(plot.Series, s), append(xs, s.X...), append(ys, s.Y...)
-		}
-		wide := func(v []float64) bool {
-			v = slices.DeleteFunc(v, math.IsNaN)
-			return !points && len(v) > 0 && slices.Min(v) > 0 && slices.Max(v) > 30*slices.Min(v)
-		}
-		if plot.LogX, plot.LogY = plot.LogX && wide(xs), wide(ys); len(xs) > 0 {
-			plots = append(plots, plot)
-		}
-	}
-	if sweep := all[0].Sweep; sweep != nil {
-		for _, q := range quantities {
-			add(figure.Plot{XLabel: sweep.Name, YLabel: q.name, LogX: true}, false, func(c column) (x, y []float64) {
-				for k, p := range sweep.Points {
-					x, y = append(x, p.Value), append(y, float64(q.of(c.summary(k))))
-				}
-				return x, y
-			})
-		}
-		return plots
-	}
-	add(figure.Plot{XLabel: "t", YLabel: "E f − min f"}, false, func(c column) (x, y []float64) {
-		for k := 0; c.Curve != nil && k < len(c.Curve.Times); k++ {
-			x, y = append(x, c.Curve.Times[k]), append(y, float64(c.Curve.Loss[k]))
-		}
-		return x, y
-	})
-	add(figure.Plot{Title: "eigenvalues", XLabel: "real part", YLabel: "imaginary part"}, true, func(c column) (x, y []float64) {
-		for _, λ := range c.Eigenvalues {
-			x, y = append(x, float64(λ[0])), append(y, float64(λ[1]))
-		}
-		return x, y
-	})
-	return plots
-}
-
-// Report returns the analyses as a page.
-func (all Analyses) Report() figure.Report {
-	report := figure.Report{Title: all.headline()}
-	for _, a := range all {
-		report.Sections = append(report.Sections, figure.Section{Heading: "Rule: " + a.Rule, Code: a.on.Rule.Source.Text, MathML: a.equation})
-	}
-	report.Sections = append(report.Sections, figure.Section{Heading: "Problem: " + all[0].Problem, Code: all[0].on.Problem.Source.Text},
-		figure.Section{Heading: "Dynamics", Tables: all.tables(), Plots: all.Plots()},
-		figure.Section{Heading: "Details", Code: strings.Join(all.remarks(), "\n")})
-	return report
 }

@@ -1,6 +1,7 @@
 package moments
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
@@ -87,6 +88,14 @@ func (p *pseudospectrum) triangularize(z complex128) []complex128 {
 		}
 	}
 	return r
+}
+
+// isolated reports whether rounding can tell eigenvalue k from the nearest other.
+func (p *pseudospectrum) isolated(values []complex128, k int) bool {
+	nearest := slices.MinFunc(slices.Concat(values[:k], values[k+1:]), func(a, b complex128) int {
+		return cmp.Compare(cmplx.Abs(a-values[k]), cmplx.Abs(b-values[k]))
+	})
+	return !p.contains((values[k]+nearest)/2, cmplx.Abs(values[k]-nearest)/2)
 }
 
 // average replaces each cluster of eigenvalues by its mean. Two are linked when

@@ -83,8 +83,20 @@ func maxGrowth(values []complex128, discrete bool) float64 {
 
 // abscissa returns the largest growth among the eigenvalues of a.
 func abscissa(a *mat.Dense, discrete bool) (float64, error) {
-	values, err := spectrum(a, discrete)
-	return maxGrowth(values, discrete), err
+	h, err := newHessenberg(a, false)
+	if err != nil {
+		return 0, err
+	}
+	if h.lo < h.hi {
+		// Averaging is costly, and raises no growth: it matters only if the greatest is in a cluster.
+		p, inexact := newPseudospectrum(h.block), h.values[h.lo:h.hi+1]
+		top := maxGrowth(inexact, discrete)
+		if !p.isolated(inexact, slices.IndexFunc(inexact, func(v complex128) bool { return growth(v, discrete) == top })) {
+			p.average(inexact)
+		}
+		p.snap(inexact, discrete)
+	}
+	return maxGrowth(h.values, discrete), nil
 }
 
 // spectrum returns the eigenvalues of a, cleaned of the effects of rounding.
