@@ -68,6 +68,7 @@ func Check(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) 
 	}
 	c := &checker{rule: rule, claim: claim, on: opt.On, tester: newTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
 		Verdict: Verdict{Format: formatVersion, Order: opt.Order, HoldsToOrder: opt.Order, Method: "symbolic", Differences: []Difference{}}}
+	c.tester.fixed = opt.AtValues
 	var err error
 	if failure := algebra.Try(func() {
 		c.moments()

@@ -25,6 +25,8 @@ type Options struct {
 	// On, if set, is the rule on a problem. The equation is then shown for that
 	// problem, and a term that vanishes there is no obstruction.
 	On *model.Instance
+	// AtValues makes Check ask only that a claim hold at the values that the parameters have.
+	AtValues bool
 }
 
 // Equation is a stochastic modified equation.

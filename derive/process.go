@@ -69,25 +69,25 @@ func (e *Equation) Process() (p *Process, err error) {
 }
 
 // Fluctuation returns the process with, for its Noise, all that is random in one
-// step of the algorithm through the power η, per √η. That is not the equation's
-// noise: it follows the algorithm, for use in a control variate. It returns nil if
-// the two are the same, or if there is no such formula.
+// step of the algorithm through one power of η beyond the first, per √η. That is not
+// the equation's noise: it follows the algorithm, for use in a control variate. It
+// returns nil if the two are the same, or if there is no such formula.
 func (e *Equation) Fluctuation() *Process {
 	p, err := e.Process()
-	if err != nil || !p.LargeNoise {
+	if err != nil || p.Diffusion == nil || e.fast != nil {
 		return nil
 	}
+	own, jumps := p.Noise, false
 	p.Noise = nil
-	jumps := false
 	if algebra.Try(func() {
 		for a, z := range e.symbols() {
-			p.Noise = append(p.Noise, sum(2, z.Shape, func(q int) *formula.Node {
+			p.Noise = append(p.Noise, sum(min(e.matcher.noiseLead(2)+2, 2*e.Order+1), z.Shape, func(q int) *formula.Node {
 				noise := e.matcher.noise(a, q+1)
 				jumps = jumps || noise.CrossesJump()
 				return algebra.FoldForCode(noise)
 			}))
 		}
-	}) != nil || jumps {
+	}) != nil || jumps || slices.Equal(own, p.Noise) {
 		return nil
 	}
 	return p

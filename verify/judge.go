@@ -83,10 +83,13 @@ func slopeBetween(coarse, fine reading, z float64) slope {
 type finding struct {
 	verdict Verdict
 	slope   slope
-	// The slope rests on the readings from ≤ k ≤ to.
-	from, to int
+	from    int // the first reading that the slope rests on
 	// doubtful says that the errors are clearly there, and seem to fall too slowly.
 	doubtful bool
+	// steep says that they fall too fast to have reached their rate.
+	steep bool
+	// precise says that the finest error that the slope rests on is well known.
+	precise bool
 }
 
 var noSlope = slope{math.NaN(), math.NaN(), math.NaN()}
@@ -96,6 +99,8 @@ type judge struct {
 	order     float64
 	z         float64
 	stiffness float64
+	// suspect says that the equation is known to be wrong, so no error may confirm it.
+	suspect bool
 }
 
 // find judges readings from coarse to fine; final says that no more will come.
@@ -123,7 +128,10 @@ func (j judge) find(readings []reading, final bool) finding {
 			}
 		}
 	}
-	f.from, f.to = f.from+first, f.to+first
+	if j.suspect && f.verdict == Confirmed {
+		f.verdict, f.steep = Inconclusive, true
+	}
+	f.from += first
 	return f
 }
 
@@ -131,25 +139,31 @@ func (j judge) find(readings []reading, final bool) finding {
 func (j judge) finest(readings []reading) finding {
 	n := len(readings)
 	if n < 2 {
-		return finding{verdict: Inconclusive, slope: noSlope, to: n - 1}
+		return finding{verdict: Inconclusive, slope: noSlope}
 	}
 	fine, from := readings[n-1], n-2
 	for from > 0 && readings[from].eta < 3.5*fine.eta {
 		from--
 	}
 	whole, last := slopeBetween(readings[from], fine, j.z), slopeBetween(readings[n-2], fine, j.z)
-	f := finding{verdict: Inconclusive, slope: whole, from: from, to: n - 1}
+	f := finding{verdict: Inconclusive, slope: whole, from: from, precise: fine.size(j.z).precise()}
 	bar := j.order - margin
-	f.doubtful = fine.size(j.z).low > 0 && (whole.value < bar || last.high < bar)
+	f.doubtful = fine.size(j.z).low > 0 && (max(whole.value, last.value) < bar || last.high < bar)
 	before := last
 	if n > 2 {
 		before = slopeBetween(readings[n-3], readings[n-2], j.z)
 	}
 	// A slope that is below α and falling may be on its way to a lower order.
 	falling := last.high < j.order-0.1 && last.high < before.low
+	// One well above α is a higher order only if it is steady. Otherwise two terms
+	// are cancelling, and the one that is left may be of a lower order.
+	steady := math.Abs(whole.value-math.Round(whole.value)) <= margin && last.low <= math.Round(whole.value)+0.1 ||
+		n > 2 && max(last.high-before.low, before.high-last.low) <= 0.15
 	switch {
 	case falling && last.high >= bar:
 		f.doubtful = true
+	case whole.low > j.order+margin && !steady:
+		f.steep = true
 	case whole.low >= bar && last.high >= bar && readings[from].eta >= 1.5*fine.eta:
 		f.verdict, f.doubtful = Confirmed, false
 	case n > 2 && last.low >= bar && last.high <= j.order+margin && whole.low >= bar-0.2:
@@ -182,8 +196,8 @@ func (j judge) refutes(r []reading, before, last slope) bool {
 
 // overall combines the findings of the test functions, and returns the deciding one.
 // Weak order is a statement about all of them, so one can refute it. The first
-// confirms it, unless another is in doubt; the others do if nothing more can be learnt.
-func overall(findings []finding, final bool) (Verdict, int) {
+// confirms it, unless another is in doubt; the others do if it has had its chance.
+func overall(findings []finding, patienceOver bool) (Verdict, int) {
 	is := func(v Verdict) func(finding) bool { return func(f finding) bool { return f.verdict == v } }
 	if k := slices.IndexFunc(findings, is(Refuted)); k >= 0 {
 		return Refuted, k
@@ -191,7 +205,10 @@ func overall(findings []finding, final bool) (Verdict, int) {
 	if k := slices.IndexFunc(findings, func(f finding) bool { return f.doubtful }); k >= 0 {
 		return Inconclusive, k
 	}
-	if k := slices.IndexFunc(findings, is(Confirmed)); k == 0 || k > 0 && (final || findings[0].verdict == NoError) {
+	if k := slices.IndexFunc(findings, func(f finding) bool { return f.verdict == Confirmed && f.precise }); k > 0 && patienceOver {
+		return Confirmed, k
+	}
+	if k := slices.IndexFunc(findings, is(Confirmed)); k == 0 || k > 0 && (patienceOver || findings[0].verdict == NoError) {
 		return Confirmed, k
 	}
 	if k := slices.IndexFunc(findings, is(Inconclusive)); k >= 0 {

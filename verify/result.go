@@ -77,7 +77,7 @@ type Point struct {
 	Continuous     Number  `json:"continuous"`
 	Error          Number  `json:"error"`
 	Stderr         Number  `json:"stderr"`
-	// SolverBias is the change in Continuous when the solver's substeps are halved.
+	// SolverBias bounds the solver's bias, from the change when its substeps are halved.
 	SolverBias Number `json:"solver_bias"`
 	Substeps   int    `json:"substeps"`
 	Paths      int    `json:"paths"`
@@ -123,7 +123,7 @@ func (r *record) result() *Result {
 		verdict, deciding := overall(findings, true)
 		o.Judgement = o.Tests[deciding]
 		o.Verdict = verdict
-		o.Reason = r.reason(o, findings[deciding])
+		o.Reason = r.reason(o, findings[deciding], equation.Suspect)
 		out.Orders = append(out.Orders, o)
 	}
 	if uncentred {
@@ -158,7 +158,7 @@ func (r *record) point(rung *rungRecord, equation int, x reading) Point {
 	return p
 }
 
-func (r *record) reason(o OrderResult, f finding) string {
+func (r *record) reason(o OrderResult, f finding, suspect bool) string {
 	switch {
 	case o.Verdict == NoError:
 		return "the errors are at the level of rounding"
@@ -172,6 +172,10 @@ func (r *record) reason(o OrderResult, f finding) string {
 		return "some paths did not stay finite; try smaller step sizes"
 	case r.Random && slices.ContainsFunc(o.Points, func(p Point) bool { return p.Paths < fewestPaths }):
 		return fmt.Sprintf("fewer than %d paths are too few for a verdict", fewestPaths)
+	case suspect:
+		return "the errors show no lower order yet, but sme check finds the claim wrong on this problem"
+	case f.steep:
+		return "the errors fall too fast to have reached their rate; try smaller step sizes"
 	case f.doubtful && f.slope.high < float64(o.Order):
 		return "the errors fall too slowly here, but may not have reached their rate; try smaller step sizes"
 	case !r.Random:

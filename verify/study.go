@@ -67,7 +67,7 @@ func (r *rungRecord) tally(equation int) paths.EquationTally {
 }
 
 func (r *record) judge(equation int) judge {
-	return judge{float64(r.Orders[equation].Order), confidence(max(r.Looks, 1)), r.Stiffness}
+	return judge{float64(r.Orders[equation].Order), confidence(max(r.Looks, 1)), r.Stiffness, r.Orders[equation].Suspect}
 }
 
 func (r *record) findings(equation int, final bool) (findings []finding) {
@@ -238,6 +238,17 @@ func (s *study) sampleUntilSettled(ctx context.Context, pool paths.Pool) error {
 	return nil
 }
 
+// patience is the work, in substeps of paths, after which another test function
+// may confirm an order that the first is too noisy to.
+const patience = 1e7
+
+func (s *study) work() (substeps int) {
+	for k, rung := range s.rungs {
+		substeps += s.Rungs[k].tally(0).Paths * rung.Steps * rung.FinestSubsteps(0)
+	}
+	return substeps
+}
+
 type advice uint8
 
 const (
@@ -252,17 +263,17 @@ const (
 func (s *study) advise(wanted []int, precision float64) (next advice) {
 	for e := range s.record.Orders {
 		findings, j := s.findings(e, false), s.judge(e)
-		verdict, test := overall(findings, false)
+		verdict, test := overall(findings, s.work() > patience && !findings[0].steep)
 		readings, f := s.readings(e, test), findings[test]
 		fine := readings[len(readings)-1]
-		if verdict == NoError || verdict != Inconclusive && (!s.Random || readings[f.to].size(j.z).precise() && s.Looks > 1) {
+		if verdict == NoError || verdict != Inconclusive && (!s.Random || f.precise && s.Looks > 1) {
 			continue
 		}
-		if f.doubtful && f.slope.high < j.order-margin && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
-			return finerSteps // more paths would only sharpen a slope that is too low here
+		if (f.steep || f.doubtful && f.slope.high < j.order-margin) && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
+			return finerSteps // more paths would only sharpen a slope that is off here
 		}
 		next = max(next, morePrecision)
-		if verdict == Inconclusive && (f.doubtful || math.IsNaN(f.slope.value) || !s.Random && fine.size(j.z).precise() || precision < 0.05) {
+		if verdict == Inconclusive && (f.doubtful || f.steep || math.IsNaN(f.slope.value) || !s.Random && fine.size(j.z).precise() || precision < 0.05) {
 			next = max(next, finerSteps)
 		}
 		for k := min(f.from, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {

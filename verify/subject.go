@@ -34,6 +34,8 @@ type equationText struct {
 	Order      int
 	Claim      string // its name, if it was not derived
 	Text, HTML string
+	// Suspect marks a claim that differs from the derived equation on this problem.
+	Suspect bool
 }
 
 func newSubject(on *model.Instance, test string) (s *subject, err error) {

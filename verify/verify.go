@@ -152,6 +152,9 @@ func (s *subject) addEquations(opt Options) error {
 			p.Order = orders[0]
 		}
 		s.processes, s.orders = []*derive.Process{p}, []equationText{{Order: p.Order, Claim: opt.Claim.Source.Title(), Text: opt.Claim.Source.Text}}
+		// Errors too small to see must not confirm what is known to be wrong.
+		verdict, err := derive.Check(s.on.Rule, opt.Claim, derive.Options{Order: p.Order, On: s.on, AtValues: true})
+		s.orders[0].Suspect = err == nil && !verdict.Holds
 		if e, err := derive.Derive(s.on.Rule, derive.Options{On: s.on}); err == nil {
 			own, err := e.Process()
 			if own = cmp.Or(e.Fluctuation(), own); err == nil {

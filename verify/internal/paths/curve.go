@@ -5,9 +5,8 @@ import (
 	"encoding/binary"
 	"maps"
 	"math"
+	"math/bits"
 	"slices"
-
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/sme/sme/codegen/lanes"
 )
@@ -62,25 +61,55 @@ func (c *Curve) Estimate(mark int) Estimate {
 }
 
 // Quartiles returns those of the first paths at a mark. A value that is NaN counts as +∞.
-func (c *Curve) Quartiles(mark int) (q [3]float64) {
-	var values []float64
+func (c *Curve) Quartiles(mark int) [3]float64 {
+	keys := make([]uint64, 0, len(c.Values)*BlockSize)
 	for _, block := range c.Values {
 		size := len(block) / len(c.Marks)
 		for own := block[mark*size:][:size]; len(own) > 0; own = own[8:] {
-			v := math.Float64frombits(binary.LittleEndian.Uint64(own))
-			if math.IsNaN(v) {
-				v = math.Inf(1)
+			w := binary.LittleEndian.Uint64(own)
+			if math.IsNaN(math.Float64frombits(w)) {
+				w = math.Float64bits(math.Inf(1))
 			}
-			values = append(values, v)
+			keys = append(keys, w^(uint64(int64(w)>>63)|1<<63)) // in the order of the numbers
 		}
 	}
-	slices.Sort(values)
-	for k := range q {
-		if q[k] = math.NaN(); values != nil {
-			q[k] = stat.Quantile(float64(k+1)/4, stat.Empirical, values, nil)
-		}
+	q, from := [3]float64{math.NaN(), math.NaN(), math.NaN()}, 0
+	for k := 0; k < 3 && len(keys) > 0; k++ {
+		rank := ((k+1)*len(keys) - 1) / 4 // of the least value that has (k+1)/4 of all at or below it
+		w := nth(keys[from:], rank-from)
+		q[k], from = math.Float64frombits(w^(uint64(int64(^w)>>63)|1<<63)), rank
 	}
 	return q
+}
+
+// nth returns the key of rank k, and moves it to its place, by Hoare's selection.
+func nth(keys []uint64, k int) uint64 {
+	for len(keys) > 1 {
+		pivot := keys[k]
+		switch below := partition(keys, pivot); {
+		case k < below:
+			keys = keys[:below]
+		case below > 0:
+			keys, k = keys[below:], k-below
+		default: // the pivot is the least
+			equal := partition(keys, pivot+1)
+			if k < equal {
+				return pivot
+			}
+			keys, k = keys[equal:], k-equal
+		}
+	}
+	return keys[0]
+}
+
+// partition moves the keys below a bound to the front, without a branch, and counts them.
+func partition(keys []uint64, bound uint64) (count int) {
+	for i, w := range keys {
+		keys[i], keys[count] = keys[count], w
+		_, borrow := bits.Sub64(w, bound, 0)
+		count += int(borrow)
+	}
+	return count
 }
 
 type courseWorker struct {
@@ -99,8 +128,8 @@ type courseWorker struct {
 	normals, uniforms, signs []float64
 }
 
-func (c Course) newWorker(seed uint64) *courseWorker {
-	n, s := c.width(), c.Algorithm
+func (c Course) newWorker(seed uint64, n int) *courseWorker {
+	s := c.Algorithm
 	if c.Equation {
 		s = c.Equations[0]
 	}
@@ -117,7 +146,7 @@ func (c Course) newWorker(seed uint64) *courseWorker {
 // Run adds a range of paths to a curve.
 func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) error {
 	// Sums are taken about one path of a block that is not counted, lest they cancel.
-	pilot := c.newWorker(pool.Seed)
+	pilot := c.newWorker(pool.Seed, 2)
 	if pilot.err == nil && pilot.advance(ctx, -1, pilot.record) {
 		for k := range c.Marks {
 			if v := pilot.values[k*pilot.n]; finite(v) {
@@ -129,7 +158,7 @@ func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) e
 		return pilot.err
 	}
 	return pool.run(ctx, paths, func() (worker, error) {
-		w := c.newWorker(pool.Seed)
+		w := c.newWorker(pool.Seed, c.width())
 		if w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks); w.err != nil {
 			return nil, w.close()
 		}
@@ -193,21 +222,32 @@ func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	}
 	paths = min(paths, w.n)
 	w.curve.Paths += paths
+	var kept []byte
+	if number < QuartilePaths/BlockSize {
+		kept = make([]byte, 0, 8*paths*len(w.Marks))
+	}
 	for k := range w.Marks {
 		m, values := &w.curve.Marks[k], w.values[k*w.n:][:paths]
-		sum, squares := 0.0, 0.0
-		for _, v := range values {
-			if finite(v) {
-				v -= m.Shift
-				sum, squares, m.Finite = sum+v, squares+float64(v*v), m.Finite+1
+		if m.add(values); number < QuartilePaths/BlockSize {
+			for _, v := range values {
+				kept = binary.LittleEndian.AppendUint64(kept, math.Float64bits(v))
 			}
-		}
-		m.Sum.Add(sum)
-		m.Squares.Add(squares)
-		if number < QuartilePaths/BlockSize {
-			w.curve.Values[number], _ = binary.Append(w.curve.Values[number], binary.LittleEndian, values) // cannot fail for []float64
+			w.curve.Values[number] = kept
 		}
 	}
+}
+
+func (m *Mark) add(values []float64) {
+	sum, squares, shift, count := 0.0, 0.0, m.Shift, 0
+	for _, v := range values {
+		if finite(v) {
+			v -= shift
+			sum, squares, count = sum+v, squares+float64(v*v), count+1
+		}
+	}
+	m.Finite += count
+	m.Sum.Add(sum)
+	m.Squares.Add(squares)
 }
 
 func (w *courseWorker) finish() error {
@@ -217,7 +257,7 @@ func (w *courseWorker) finish() error {
 
 // Trace returns the first two entries of x on the first few paths, by path, entry and mark.
 func (c Course) Trace(ctx context.Context, seed uint64, paths int) ([][2][]float64, error) {
-	w := c.newWorker(seed)
+	w := c.newWorker(seed, c.width())
 	traces := make([][2][]float64, min(paths, w.n))
 	if w.err == nil {
 		w.advance(ctx, 0, func(int) {

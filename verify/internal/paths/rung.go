@@ -72,13 +72,15 @@ func (o *observer) at(dst, y []float64, step int) {
 }
 
 // levels returns the weights, over solvers whose substeps double, of the estimate
-// and of its bias. Small noise takes the finer of two. Large noise leaves an error
-// O(h), which Richardson's extrapolation takes out of three.
+// and of a bound on its bias. Small noise takes the finer of two. Their difference
+// is its bias if that is O(h), and more than it otherwise; half as much again covers
+// the next term. Large noise leaves a large error O(h), which Richardson's
+// extrapolation takes out of three.
 func levels(s System) (value, bias []float64) {
 	if s.LargeNoise {
 		return []float64{0, -1, 2}, []float64{1, -3, 2}
 	}
-	return []float64{0, 1}, []float64{-1, 1}
+	return []float64{0, 1}, []float64{-1.5, 1.5}
 }
 
 // FinestSubsteps returns the substeps of the finest solver of an equation.
