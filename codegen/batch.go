@@ -16,8 +16,16 @@ type Batch struct {
 	c                          *Compiled
 	n                          int
 	step, drift, noise, column *machine
-	work                       [3][]float64
-	matrices, path             []float64 // room to factor the diffusion matrices
+	guess                      []float64 // of an implicit step, or a stage of Runge–Kutta
+
+	// end is the end of a Runge–Kutta step: from, plus the slopes with two weights.
+	end     *lanes.Polynomial
+	from    []float64
+	slopes  [4][]float64
+	weights [2][]float64
+
+	matrices, path []float64 // room to factor the diffusion matrices
+	correlator     *correlator
 }
 
 // machine is a compiled function, and the places of its inputs.
@@ -47,9 +55,12 @@ func (c *Compiled) Batch(n int) (*Batch, error) {
 	b.drift, errs[1] = b.machine(c.drift, true)
 	b.noise, errs[2] = b.machine(c.noise, true)
 	b.column, errs[3] = b.machine(c.column, true)
-	for k := range b.work {
-		b.work[k] = lanes.Alloc(len(c.Algorithm) * n)
+	b.guess, b.end, b.weights = lanes.Alloc(len(c.Algorithm)*n), lanes.NewPolynomial(len(c.Equation), n), [2][]float64{{0}, {0}}
+	for k, weight := range [4]int{0, 1, 1, 0} {
+		b.slopes[k] = lanes.Alloc(len(c.Equation) * n)
+		b.end.Add(lanes.Operand{Data: &b.weights[weight], Scalar: true}, lanes.Operand{Data: &b.slopes[k]})
 	}
+	b.end.Add(lanes.Operand{Data: &[]float64{1}, Scalar: true}, lanes.Operand{Data: &b.from})
 	return b, cmp.Or(errs[:]...)
 }
 
@@ -110,8 +121,9 @@ func (m *machine) run(dst, z []float64, t float64) {
 
 // draw turns normals and uniforms into what each label draws.
 func (m *machine) draw(normals, uniforms []float64) {
-	for _, d := range m.draws {
-		v, l := d.value, d.label
+	for k := range m.draws {
+		d := &m.draws[k]
+		v, l := d.value, &d.label
 		if l.Law == formula.Rows {
 			if l.Shape.Rows > 1 {
 				d.row(v.Data, uniforms[d.offset*m.n:][:m.n])
@@ -131,7 +143,7 @@ func (m *machine) draw(normals, uniforms []float64) {
 	}
 }
 
-func (d draw) row(dst, uniforms []float64) {
+func (d *draw) row(dst, uniforms []float64) {
 	lanes.Affine(dst, uniforms, float64(d.rows), 0)
 	if d.rows == d.label.Shape.Rows {
 		lanes.Floor(dst, dst)
@@ -157,7 +169,7 @@ func (b *Batch) Step(dst, z []float64, t float64, normals, uniforms []float64) {
 		m.run(dst, z, t)
 		return
 	}
-	guess := b.work[0]
+	guess := b.guess
 	bind(m.primes, guess, b.n)
 	copy(dst, z)
 	moving := func(i int) bool { return math.Abs(dst[i]-guess[i]) > implicitTolerance*(1+math.Abs(dst[i])) }
@@ -181,18 +193,16 @@ func (b *Batch) Step(dst, z []float64, t float64, normals, uniforms []float64) {
 
 // Flow moves y along the drift for a time h, by one step of classical Runge–Kutta.
 func (b *Batch) Flow(y []float64, t, h float64) {
-	slope, stage, sum := b.work[0][:len(y)], b.work[1][:len(y)], b.work[2][:len(y)]
-	b.drift.run(slope, y, t)
-	lanes.AddScaled(sum, y, h/6, slope)
-	lanes.AddScaled(stage, y, h/2, slope)
-	b.drift.run(slope, stage, t+h/2)
-	lanes.AddScaled(sum, sum, h/3, slope)
-	lanes.AddScaled(stage, y, h/2, slope)
-	b.drift.run(slope, stage, t+h/2)
-	lanes.AddScaled(sum, sum, h/3, slope)
-	lanes.AddScaled(stage, y, h, slope)
-	b.drift.run(slope, stage, t+h)
-	lanes.AddScaled(y, sum, h/6, slope)
+	stage, k := b.guess[:len(y)], &b.slopes
+	b.drift.run(k[0], y, t)
+	lanes.AddScaled(stage, y, h/2, k[0])
+	b.drift.run(k[1], stage, t+h/2)
+	lanes.AddScaled(stage, y, h/2, k[1])
+	b.drift.run(k[2], stage, t+h/2)
+	lanes.AddScaled(stage, y, h, k[2])
+	b.drift.run(k[3], stage, t+h)
+	b.from, b.weights[0][0], b.weights[1][0] = y, h/6, h/3
+	b.end.Eval(y)
 }
 
 // Noise sets dst to a random vector with mean zero, whose covariance is the
@@ -213,6 +223,7 @@ func (b *Batch) factoredNoise(dst, y []float64, t float64, normals []float64) {
 	size, n := len(b.c.Equation), b.n
 	if b.matrices == nil {
 		b.matrices, b.path = lanes.Alloc(size*size*n), make([]float64, (size+2)*size)
+		b.correlator = newCorrelator(size, n)
 	}
 	a, unit, out := b.path[:size*size], b.path[size*size:][:size], b.path[size*(size+1):]
 	bind(b.column.probes, unit, 1)
@@ -220,6 +231,10 @@ func (b *Batch) factoredNoise(dst, y []float64, t float64, normals []float64) {
 		clear(unit)
 		unit[j] = 1
 		b.column.run(b.matrices[j*size*n:], y, t)
+	}
+	if size <= maxLaneFactor {
+		b.correlator.correlate(dst, b.matrices, normals, b.c.firstNoisy)
+		return
 	}
 	for p := range n {
 		for k := range a {

@@ -2,6 +2,7 @@ package codegen
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 )
@@ -35,6 +36,43 @@ func TestCorrelate(t *testing.T) {
 			if got := covarianceOf(c.a, 3, first); !slices.EqualFunc(got, c.a, func(x, y float64) bool { return math.Abs(x-y) <= c.tolerance }) {
 				t.Errorf("%s: got %v, want %v", name, got, c.a)
 			}
+		}
+	}
+}
+
+// Each path has a matrix of its own: of any rank, with equal pivots, or indefinite.
+func TestCorrelatorAgreesPathByPath(t *testing.T) {
+	const n = 37
+	random := rand.New(rand.NewPCG(1, 2))
+	for size := 1; size <= 6; size++ {
+		all, normals, got, want := make([]float64, size*size*n), make([]float64, size*n), make([]float64, size*n), make([]float64, size*n)
+		for p := range n {
+			a, u := make([]float64, size*size), make([]float64, size)
+			for range p % (size + 1) {
+				for i := range u {
+					u[i] = random.NormFloat64()
+				}
+				for k := range a {
+					a[k] += u[k/size] * u[k%size]
+				}
+			}
+			for i := range u {
+				a[i*size+i] += []float64{0, 1, -0.1}[p%5%3]
+				u[i] = random.NormFloat64()
+				normals[i*n+p] = u[i]
+			}
+			for k, v := range a {
+				all[k*n+p] = v
+			}
+			out := make([]float64, size)
+			correlate(out, a, u, size/2)
+			for i, v := range out {
+				want[i*n+p] = v
+			}
+		}
+		newCorrelator(size, n).correlate(got, all, normals, size/2)
+		if !slices.EqualFunc(got, want, func(x, y float64) bool { return math.Abs(x-y) <= 1e-10 }) {
+			t.Errorf("size %d:\n got %v\nwant %v", size, got, want)
 		}
 	}
 }

@@ -172,7 +172,7 @@ func (m *module) command(t *testing.T, stdin []byte, args ...string) []byte {
 	t.Helper()
 	cmd := exec.Command("go", args...)
 	var stderr bytes.Buffer
-	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = m.dir, bytes.NewReader(stdin), &stderr, append(os.Environ(), "GOWORK=off", "GOFLAGS=-trimpath")
+	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = m.dir, bytes.NewReader(stdin), &stderr, append(os.Environ(), "GOWORK=off", "GOFLAGS=-buildvcs=false")
 	out, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("go %v: %v\n%s%s", args, err, out, &stderr)

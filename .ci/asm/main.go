@@ -37,6 +37,7 @@ func generate(dir string) error {
 	}
 	assembleMatVec()
 	assembleDot()
+	assemblePolynomial()
 	assembleGather()
 	assembleUniform()
 	assembleNormal()

@@ -30,9 +30,10 @@ func (set isa) clear(count int) {
 	}
 }
 
-// assembleMatVec assembles the product of 1 to blockRows rows of m with x.
+// assembleMatVec assembles the product of 1 to blockRows rows of m with x, added to base
+// unless that is nil.
 func assembleMatVec() {
-	function("matVec", "(dst, m, x *float64, rows, cols, n int)", func(set isa) {
+	function("matVec", "(dst, base, m, x *float64, rows, cols, n int)", func(set isa) {
 		done, rows := newLabel("end"), param("rows")
 		for r := 1; r < blockRows; r++ {
 			next := newLabel("more")
@@ -55,7 +56,22 @@ func matVecBlock(set isa, rows int) {
 	}
 	set.sweep(param("n"), chains, []reg.Register{dst, x}, func(chains int, masked bool) {
 		sums := rows * chains
+		zero, started := newLabel("zero"), newLabel("started")
+		base := param("base")
+		asm.TESTQ(base, base)
+		asm.JEQ(zero)
+		asm.ADDQ(dst, base)
+		asm.SUBQ(param("dst"), base)
+		for r := range rows {
+			for j := range chains {
+				set.load(at(base, j*set.bytes()), set.vector(r*chains+j), masked)
+			}
+			asm.ADDQ(stride, base)
+		}
+		asm.JMP(started)
+		place(zero)
 		set.clear(sums)
+		place(started)
 		// An address reaches three rows of m, so there is a pointer for every three.
 		column, m := clone(x), []reg.Register{param("m")}
 		if rows > 3 {

@@ -72,10 +72,13 @@ func sigmoidVector(dst *float64, a *float64, n int)
 func softplusVector(dst *float64, a *float64, n int)
 
 //go:noescape
-func matVecVector(dst *float64, m *float64, x *float64, rows int, cols int, n int)
+func matVecVector(dst *float64, base *float64, m *float64, x *float64, rows int, cols int, n int)
 
 //go:noescape
 func dotVector(dst *float64, a *float64, b *float64, size int, n int)
+
+//go:noescape
+func polynomialVector(dst *float64, slots **float64, count int, size int, n int)
 
 //go:noescape
 func gatherVector(dst *float64, table *float64, row *float64, last float64, cols int, n int)

@@ -4841,34 +4841,50 @@ done8:
 	VZEROUPPER
 	RET
 
-// func matVecVector(dst *float64, m *float64, x *float64, rows int, cols int, n int)
+// func matVecVector(dst *float64, base *float64, m *float64, x *float64, rows int, cols int, n int)
 // Requires: AVX
-TEXT ·matVecVector(SB), NOSPLIT, $0-48
+TEXT ·matVecVector(SB), NOSPLIT, $0-56
 	CMPB ·level+0(SB), $0x02
 	JNE  avx2
-	MOVQ rows+24(FP), AX
+	MOVQ rows+32(FP), AX
 	CMPQ AX, $0x01
 	JNE  more2
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), BX
+	MOVQ n+48(FP), BX
 	CMPQ BX, $0x20
 	JLT  done4
 
 loop3:
+	MOVQ    base+8(FP), SI
+	TESTQ   SI, SI
+	JEQ     zero5
+	ADDQ    AX, SI
+	MOVQ    dst+0(FP), DI
+	SUBQ    DI, SI
+	VMOVUPD (SI), Z0
+	VMOVUPD 64(SI), Z1
+	VMOVUPD 128(SI), Z2
+	VMOVUPD 192(SI), Z3
+	ADDQ    DX, SI
+	JMP     started6
+
+zero5:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
-	MOVQ   CX, SI
-	MOVQ   m+8(FP), DI
-	MOVQ   cols+32(FP), R8
 
-term5:
+started6:
+	MOVQ CX, SI
+	MOVQ m+16(FP), DI
+	MOVQ cols+40(FP), R8
+
+term7:
 	VMOVUPD      (SI), Z4
 	VMOVUPD      64(SI), Z5
 	VMOVUPD      128(SI), Z6
@@ -4881,7 +4897,7 @@ term5:
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
 	DECQ         R8
-	JNE          term5
+	JNE          term7
 	MOVQ         AX, SI
 	VMOVUPD      Z0, (SI)
 	VMOVUPD      Z1, 64(SI)
@@ -4896,50 +4912,82 @@ term5:
 done4:
 	ADDQ $0x07, BX
 	CMPQ BX, $0x08
-	JLT  done7
+	JLT  done9
 
-loop6:
+loop8:
 	VMOVQ        BX, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	MOVQ         CX, SI
-	MOVQ         m+8(FP), DI
-	MOVQ         cols+32(FP), R8
+	MOVQ         base+8(FP), SI
+	TESTQ        SI, SI
+	JEQ          zero10
+	ADDQ         AX, SI
+	MOVQ         dst+0(FP), DI
+	SUBQ         DI, SI
+	VMOVUPD.Z    (SI), K7, Z0
+	ADDQ         DX, SI
+	JMP          started11
 
-term8:
+zero10:
+	VXORPD Z0, Z0, Z0
+
+started11:
+	MOVQ CX, SI
+	MOVQ m+16(FP), DI
+	MOVQ cols+40(FP), R8
+
+term12:
 	VMOVUPD.Z    (SI), K7, Z1
 	VBROADCASTSD (DI), Z2
 	VFMADD231PD  Z1, Z2, Z0
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
 	DECQ         R8
-	JNE          term8
+	JNE          term12
 	MOVQ         AX, SI
 	VMOVUPD      Z0, K7, (SI)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, BX
 	CMPQ         BX, $0x08
-	JGE          loop6
+	JGE          loop8
 
-done7:
+done9:
 	JMP end1
 
 more2:
 	CMPQ AX, $0x02
-	JNE  more9
+	JNE  more13
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x20
-	JLT  done11
+	JLT  done15
 
-loop10:
+loop14:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero16
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z4
+	VMOVUPD 64(DI), Z5
+	VMOVUPD 128(DI), Z6
+	VMOVUPD 192(DI), Z7
+	ADDQ    DX, DI
+	JMP     started17
+
+zero16:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -4948,11 +4996,13 @@ loop10:
 	VXORPD Z5, Z5, Z5
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	MOVQ   cols+32(FP), R9
 
-term12:
+started17:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term18:
 	VMOVUPD      (DI), Z8
 	VMOVUPD      64(DI), Z9
 	VMOVUPD      128(DI), Z10
@@ -4970,7 +5020,7 @@ term12:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term12
+	JNE          term18
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -4985,24 +5035,39 @@ term12:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop10
+	JGE          loop14
 
-done11:
+done15:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done14
+	JLT  done20
 
-loop13:
+loop19:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	VXORPD       Z1, Z1, Z1
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	MOVQ         cols+32(FP), R9
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero21
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMOVUPD.Z    (DI), K7, Z0
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z1
+	ADDQ         DX, DI
+	JMP          started22
 
-term15:
+zero21:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+
+started22:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term23:
 	VMOVUPD.Z    (DI), K7, Z2
 	VBROADCASTSD (R8), Z3
 	VFMADD231PD  Z2, Z3, Z0
@@ -5011,7 +5076,7 @@ term15:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term15
+	JNE          term23
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5020,25 +5085,49 @@ term15:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop13
+	JGE          loop19
 
-done14:
+done20:
 	JMP end1
 
-more9:
+more13:
 	CMPQ AX, $0x03
-	JNE  more16
+	JNE  more24
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x20
-	JLT  done18
+	JLT  done26
 
-loop17:
+loop25:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero27
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z4
+	VMOVUPD 64(DI), Z5
+	VMOVUPD 128(DI), Z6
+	VMOVUPD 192(DI), Z7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z8
+	VMOVUPD 64(DI), Z9
+	VMOVUPD 128(DI), Z10
+	VMOVUPD 192(DI), Z11
+	ADDQ    DX, DI
+	JMP     started28
+
+zero27:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5051,11 +5140,13 @@ loop17:
 	VXORPD Z9, Z9, Z9
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	MOVQ   cols+32(FP), R9
 
-term19:
+started28:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term29:
 	VMOVUPD      (DI), Z12
 	VMOVUPD      64(DI), Z13
 	VMOVUPD      128(DI), Z14
@@ -5078,7 +5169,7 @@ term19:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term19
+	JNE          term29
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5098,25 +5189,42 @@ term19:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop17
+	JGE          loop25
 
-done18:
+done26:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done21
+	JLT  done31
 
-loop20:
+loop30:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	VXORPD       Z1, Z1, Z1
-	VXORPD       Z2, Z2, Z2
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	MOVQ         cols+32(FP), R9
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero32
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMOVUPD.Z    (DI), K7, Z0
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z1
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z2
+	ADDQ         DX, DI
+	JMP          started33
 
-term22:
+zero32:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+
+started33:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term34:
 	VMOVUPD.Z    (DI), K7, Z3
 	VBROADCASTSD (R8), Z4
 	VFMADD231PD  Z3, Z4, Z0
@@ -5127,7 +5235,7 @@ term22:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term22
+	JNE          term34
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5138,25 +5246,54 @@ term22:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop20
+	JGE          loop30
 
-done21:
+done31:
 	JMP end1
 
-more16:
+more24:
 	CMPQ AX, $0x04
-	JNE  more23
+	JNE  more35
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x20
-	JLT  done25
+	JLT  done37
 
-loop24:
+loop36:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero38
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z4
+	VMOVUPD 64(DI), Z5
+	VMOVUPD 128(DI), Z6
+	VMOVUPD 192(DI), Z7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z8
+	VMOVUPD 64(DI), Z9
+	VMOVUPD 128(DI), Z10
+	VMOVUPD 192(DI), Z11
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z12
+	VMOVUPD 64(DI), Z13
+	VMOVUPD 128(DI), Z14
+	VMOVUPD 192(DI), Z15
+	ADDQ    DX, DI
+	JMP     started39
+
+zero38:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5173,13 +5310,15 @@ loop24:
 	VXORPD Z13, Z13, Z13
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term26:
+started39:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term40:
 	VMOVUPD      (DI), Z16
 	VMOVUPD      64(DI), Z17
 	VMOVUPD      128(DI), Z18
@@ -5208,7 +5347,7 @@ term26:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term26
+	JNE          term40
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5233,28 +5372,47 @@ term26:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop24
+	JGE          loop36
 
-done25:
+done37:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done28
+	JLT  done42
 
-loop27:
+loop41:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	VXORPD       Z1, Z1, Z1
-	VXORPD       Z2, Z2, Z2
-	VXORPD       Z3, Z3, Z3
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero43
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMOVUPD.Z    (DI), K7, Z0
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z1
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z2
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z3
+	ADDQ         DX, DI
+	JMP          started44
 
-term29:
+zero43:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+
+started44:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term45:
 	VMOVUPD.Z    (DI), K7, Z4
 	VBROADCASTSD (R8), Z5
 	VFMADD231PD  Z4, Z5, Z0
@@ -5268,7 +5426,7 @@ term29:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term29
+	JNE          term45
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5281,25 +5439,59 @@ term29:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop27
+	JGE          loop41
 
-done28:
+done42:
 	JMP end1
 
-more23:
+more35:
 	CMPQ AX, $0x05
-	JNE  more30
+	JNE  more46
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x20
-	JLT  done32
+	JLT  done48
 
-loop31:
+loop47:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero49
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z4
+	VMOVUPD 64(DI), Z5
+	VMOVUPD 128(DI), Z6
+	VMOVUPD 192(DI), Z7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z8
+	VMOVUPD 64(DI), Z9
+	VMOVUPD 128(DI), Z10
+	VMOVUPD 192(DI), Z11
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z12
+	VMOVUPD 64(DI), Z13
+	VMOVUPD 128(DI), Z14
+	VMOVUPD 192(DI), Z15
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z16
+	VMOVUPD 64(DI), Z17
+	VMOVUPD 128(DI), Z18
+	VMOVUPD 192(DI), Z19
+	ADDQ    DX, DI
+	JMP     started50
+
+zero49:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5320,13 +5512,15 @@ loop31:
 	VXORPD Z17, Z17, Z17
 	VXORPD Z18, Z18, Z18
 	VXORPD Z19, Z19, Z19
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term33:
+started50:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term51:
 	VMOVUPD      (DI), Z20
 	VMOVUPD      64(DI), Z21
 	VMOVUPD      128(DI), Z22
@@ -5360,7 +5554,7 @@ term33:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term33
+	JNE          term51
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5390,29 +5584,50 @@ term33:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop31
+	JGE          loop47
 
-done32:
+done48:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done35
+	JLT  done53
 
-loop34:
+loop52:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	VXORPD       Z1, Z1, Z1
-	VXORPD       Z2, Z2, Z2
-	VXORPD       Z3, Z3, Z3
-	VXORPD       Z4, Z4, Z4
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero54
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMOVUPD.Z    (DI), K7, Z0
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z1
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z2
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z3
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z4
+	ADDQ         DX, DI
+	JMP          started55
 
-term36:
+zero54:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+
+started55:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term56:
 	VMOVUPD.Z    (DI), K7, Z5
 	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z5, Z6, Z0
@@ -5428,7 +5643,7 @@ term36:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term36
+	JNE          term56
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5443,23 +5658,62 @@ term36:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop34
+	JGE          loop52
 
-done35:
+done53:
 	JMP end1
 
-more30:
+more46:
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x20
-	JLT  done38
+	JLT  done58
 
-loop37:
+loop57:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero59
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z4
+	VMOVUPD 64(DI), Z5
+	VMOVUPD 128(DI), Z6
+	VMOVUPD 192(DI), Z7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z8
+	VMOVUPD 64(DI), Z9
+	VMOVUPD 128(DI), Z10
+	VMOVUPD 192(DI), Z11
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z12
+	VMOVUPD 64(DI), Z13
+	VMOVUPD 128(DI), Z14
+	VMOVUPD 192(DI), Z15
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z16
+	VMOVUPD 64(DI), Z17
+	VMOVUPD 128(DI), Z18
+	VMOVUPD 192(DI), Z19
+	ADDQ    DX, DI
+	VMOVUPD (DI), Z20
+	VMOVUPD 64(DI), Z21
+	VMOVUPD 128(DI), Z22
+	VMOVUPD 192(DI), Z23
+	ADDQ    DX, DI
+	JMP     started60
+
+zero59:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5484,13 +5738,15 @@ loop37:
 	VXORPD Z21, Z21, Z21
 	VXORPD Z22, Z22, Z22
 	VXORPD Z23, Z23, Z23
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term39:
+started60:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term61:
 	VMOVUPD      (DI), Z24
 	VMOVUPD      64(DI), Z25
 	VMOVUPD      128(DI), Z26
@@ -5529,7 +5785,7 @@ term39:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term39
+	JNE          term61
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5564,30 +5820,53 @@ term39:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop37
+	JGE          loop57
 
-done38:
+done58:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done41
+	JLT  done63
 
-loop40:
+loop62:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
-	VXORPD       Z0, Z0, Z0
-	VXORPD       Z1, Z1, Z1
-	VXORPD       Z2, Z2, Z2
-	VXORPD       Z3, Z3, Z3
-	VXORPD       Z4, Z4, Z4
-	VXORPD       Z5, Z5, Z5
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero64
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMOVUPD.Z    (DI), K7, Z0
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z1
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z2
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z3
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z4
+	ADDQ         DX, DI
+	VMOVUPD.Z    (DI), K7, Z5
+	ADDQ         DX, DI
+	JMP          started65
 
-term42:
+zero64:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+
+started65:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term66:
 	VMOVUPD.Z    (DI), K7, Z6
 	VBROADCASTSD (R8), Z7
 	VFMADD231PD  Z6, Z7, Z0
@@ -5605,7 +5884,7 @@ term42:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term42
+	JNE          term66
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5622,37 +5901,53 @@ term42:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop40
+	JGE          loop62
 
-done41:
+done63:
 end1:
 	VZEROUPPER
 	RET
 
 avx2:
-	MOVQ rows+24(FP), AX
+	MOVQ rows+32(FP), AX
 	CMPQ AX, $0x01
-	JNE  more44
+	JNE  more68
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), BX
+	MOVQ n+48(FP), BX
 	CMPQ BX, $0x10
-	JLT  done46
+	JLT  done70
 
-loop45:
+loop69:
+	MOVQ    base+8(FP), SI
+	TESTQ   SI, SI
+	JEQ     zero71
+	ADDQ    AX, SI
+	MOVQ    dst+0(FP), DI
+	SUBQ    DI, SI
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+	VMOVUPD 64(SI), Y2
+	VMOVUPD 96(SI), Y3
+	ADDQ    DX, SI
+	JMP     started72
+
+zero71:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	MOVQ   CX, SI
-	MOVQ   m+8(FP), DI
-	MOVQ   cols+32(FP), R8
 
-term47:
+started72:
+	MOVQ CX, SI
+	MOVQ m+16(FP), DI
+	MOVQ cols+40(FP), R8
+
+term73:
 	VMOVUPD      (SI), Y4
 	VMOVUPD      32(SI), Y5
 	VMOVUPD      64(SI), Y6
@@ -5665,7 +5960,7 @@ term47:
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
 	DECQ         R8
-	JNE          term47
+	JNE          term73
 	MOVQ         AX, SI
 	VMOVUPD      Y0, (SI)
 	VMOVUPD      Y1, 32(SI)
@@ -5675,55 +5970,87 @@ term47:
 	ADDQ         $0x00000080, CX
 	SUBQ         $0x10, BX
 	CMPQ         BX, $0x10
-	JGE          loop45
+	JGE          loop69
 
-done46:
+done70:
 	ADDQ $0x03, BX
 	CMPQ BX, $0x04
-	JLT  done49
+	JLT  done75
 
-loop48:
+loop74:
 	VMOVQ        BX, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	MOVQ         CX, SI
-	MOVQ         m+8(FP), DI
-	MOVQ         cols+32(FP), R8
+	MOVQ         base+8(FP), SI
+	TESTQ        SI, SI
+	JEQ          zero76
+	ADDQ         AX, SI
+	MOVQ         dst+0(FP), DI
+	SUBQ         DI, SI
+	VMASKMOVPD   (SI), Y15, Y0
+	ADDQ         DX, SI
+	JMP          started77
 
-term50:
+zero76:
+	VXORPD Y0, Y0, Y0
+
+started77:
+	MOVQ CX, SI
+	MOVQ m+16(FP), DI
+	MOVQ cols+40(FP), R8
+
+term78:
 	VMASKMOVPD   (SI), Y15, Y1
 	VBROADCASTSD (DI), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
 	DECQ         R8
-	JNE          term50
+	JNE          term78
 	MOVQ         AX, SI
 	VMASKMOVPD   Y0, Y15, (SI)
 	ADDQ         $0x00000020, AX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, BX
 	CMPQ         BX, $0x04
-	JGE          loop48
+	JGE          loop74
 
-done49:
-	JMP end43
+done75:
+	JMP end67
 
-more44:
+more68:
 	CMPQ AX, $0x02
-	JNE  more51
+	JNE  more79
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x10
-	JLT  done53
+	JLT  done81
 
-loop52:
+loop80:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero82
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	VMOVUPD 64(DI), Y2
+	VMOVUPD 96(DI), Y3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y4
+	VMOVUPD 32(DI), Y5
+	VMOVUPD 64(DI), Y6
+	VMOVUPD 96(DI), Y7
+	ADDQ    DX, DI
+	JMP     started83
+
+zero82:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -5732,11 +6059,13 @@ loop52:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	MOVQ   cols+32(FP), R9
 
-term54:
+started83:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term84:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      32(DI), Y9
 	VMOVUPD      64(DI), Y10
@@ -5754,7 +6083,7 @@ term54:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term54
+	JNE          term84
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -5769,24 +6098,39 @@ term54:
 	ADDQ         $0x00000080, CX
 	SUBQ         $0x10, SI
 	CMPQ         SI, $0x10
-	JGE          loop52
+	JGE          loop80
 
-done53:
+done81:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done56
+	JLT  done86
 
-loop55:
+loop85:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	MOVQ         cols+32(FP), R9
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero87
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMASKMOVPD   (DI), Y15, Y0
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y1
+	ADDQ         DX, DI
+	JMP          started88
 
-term57:
+zero87:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+
+started88:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term89:
 	VMASKMOVPD   (DI), Y15, Y2
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y2, Y3, Y0
@@ -5795,7 +6139,7 @@ term57:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term57
+	JNE          term89
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -5804,36 +6148,56 @@ term57:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop55
+	JGE          loop85
 
-done56:
-	JMP end43
+done86:
+	JMP end67
 
-more51:
+more79:
 	CMPQ AX, $0x03
-	JNE  more58
+	JNE  more90
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x08
-	JLT  done60
+	JLT  done92
 
-loop59:
+loop91:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero93
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y2
+	VMOVUPD 32(DI), Y3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y4
+	VMOVUPD 32(DI), Y5
+	ADDQ    DX, DI
+	JMP     started94
+
+zero93:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	MOVQ   cols+32(FP), R9
 
-term61:
+started94:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term95:
 	VMOVUPD      (DI), Y6
 	VMOVUPD      32(DI), Y7
 	VBROADCASTSD (R8), Y8
@@ -5848,7 +6212,7 @@ term61:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term61
+	JNE          term95
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -5862,25 +6226,42 @@ term61:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop59
+	JGE          loop91
 
-done60:
+done92:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done63
+	JLT  done97
 
-loop62:
+loop96:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	MOVQ         cols+32(FP), R9
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero98
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMASKMOVPD   (DI), Y15, Y0
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y1
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y2
+	ADDQ         DX, DI
+	JMP          started99
 
-term64:
+zero98:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+
+started99:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	MOVQ cols+40(FP), R9
+
+term100:
 	VMASKMOVPD   (DI), Y15, Y3
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y3, Y4, Y0
@@ -5891,7 +6272,7 @@ term64:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	DECQ         R9
-	JNE          term64
+	JNE          term100
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -5902,25 +6283,46 @@ term64:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop62
+	JGE          loop96
 
-done63:
-	JMP end43
+done97:
+	JMP end67
 
-more58:
+more90:
 	CMPQ AX, $0x04
-	JNE  more65
+	JNE  more101
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x08
-	JLT  done67
+	JLT  done103
 
-loop66:
+loop102:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero104
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y2
+	VMOVUPD 32(DI), Y3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y4
+	VMOVUPD 32(DI), Y5
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y6
+	VMOVUPD 32(DI), Y7
+	ADDQ    DX, DI
+	JMP     started105
+
+zero104:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -5929,13 +6331,15 @@ loop66:
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term68:
+started105:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term106:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      32(DI), Y9
 	VBROADCASTSD (R8), Y10
@@ -5954,7 +6358,7 @@ term68:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term68
+	JNE          term106
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -5971,28 +6375,47 @@ term68:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop66
+	JGE          loop102
 
-done67:
+done103:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done70
+	JLT  done108
 
-loop69:
+loop107:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero109
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMASKMOVPD   (DI), Y15, Y0
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y1
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y2
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y3
+	ADDQ         DX, DI
+	JMP          started110
 
-term71:
+zero109:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+
+started110:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term111:
 	VMASKMOVPD   (DI), Y15, Y4
 	VBROADCASTSD (R8), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -6006,7 +6429,7 @@ term71:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term71
+	JNE          term111
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6019,25 +6442,49 @@ term71:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop69
+	JGE          loop107
 
-done70:
-	JMP end43
+done108:
+	JMP end67
 
-more65:
+more101:
 	CMPQ AX, $0x05
-	JNE  more72
+	JNE  more112
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x08
-	JLT  done74
+	JLT  done114
 
-loop73:
+loop113:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero115
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y2
+	VMOVUPD 32(DI), Y3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y4
+	VMOVUPD 32(DI), Y5
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y6
+	VMOVUPD 32(DI), Y7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y8
+	VMOVUPD 32(DI), Y9
+	ADDQ    DX, DI
+	JMP     started116
+
+zero115:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6048,13 +6495,15 @@ loop73:
 	VXORPD Y7, Y7, Y7
 	VXORPD Y8, Y8, Y8
 	VXORPD Y9, Y9, Y9
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term75:
+started116:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term117:
 	VMOVUPD      (DI), Y10
 	VMOVUPD      32(DI), Y11
 	VBROADCASTSD (R8), Y12
@@ -6076,7 +6525,7 @@ term75:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term75
+	JNE          term117
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6096,29 +6545,50 @@ term75:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop73
+	JGE          loop113
 
-done74:
+done114:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done77
+	JLT  done119
 
-loop76:
+loop118:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	VXORPD       Y4, Y4, Y4
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero120
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMASKMOVPD   (DI), Y15, Y0
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y1
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y2
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y3
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y4
+	ADDQ         DX, DI
+	JMP          started121
 
-term78:
+zero120:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+
+started121:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term122:
 	VMASKMOVPD   (DI), Y15, Y5
 	VBROADCASTSD (R8), Y6
 	VFMADD231PD  Y5, Y6, Y0
@@ -6134,7 +6604,7 @@ term78:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term78
+	JNE          term122
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6149,23 +6619,50 @@ term78:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop76
+	JGE          loop118
 
-done77:
-	JMP end43
+done119:
+	JMP end67
 
-more72:
+more112:
 	MOVQ dst+0(FP), AX
-	MOVQ x+16(FP), CX
-	MOVQ n+40(FP), DX
+	MOVQ x+24(FP), CX
+	MOVQ n+48(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+32(FP), BX
+	MOVQ cols+40(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+40(FP), SI
+	MOVQ n+48(FP), SI
 	CMPQ SI, $0x08
-	JLT  done80
+	JLT  done124
 
-loop79:
+loop123:
+	MOVQ    base+8(FP), DI
+	TESTQ   DI, DI
+	JEQ     zero125
+	ADDQ    AX, DI
+	MOVQ    dst+0(FP), R8
+	SUBQ    R8, DI
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y2
+	VMOVUPD 32(DI), Y3
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y4
+	VMOVUPD 32(DI), Y5
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y6
+	VMOVUPD 32(DI), Y7
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y8
+	VMOVUPD 32(DI), Y9
+	ADDQ    DX, DI
+	VMOVUPD (DI), Y10
+	VMOVUPD 32(DI), Y11
+	ADDQ    DX, DI
+	JMP     started126
+
+zero125:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6178,13 +6675,15 @@ loop79:
 	VXORPD Y9, Y9, Y9
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
-	MOVQ   CX, DI
-	MOVQ   m+8(FP), R8
-	LEAQ   (R8)(BX*2), R9
-	ADDQ   BX, R9
-	MOVQ   cols+32(FP), R10
 
-term81:
+started126:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term127:
 	VMOVUPD      (DI), Y12
 	VMOVUPD      32(DI), Y13
 	VBROADCASTSD (R8), Y14
@@ -6209,7 +6708,7 @@ term81:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term81
+	JNE          term127
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6232,30 +6731,53 @@ term81:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop79
+	JGE          loop123
 
-done80:
+done124:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done83
+	JLT  done129
 
-loop82:
+loop128:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	VXORPD       Y4, Y4, Y4
-	VXORPD       Y5, Y5, Y5
-	MOVQ         CX, DI
-	MOVQ         m+8(FP), R8
-	LEAQ         (R8)(BX*2), R9
-	ADDQ         BX, R9
-	MOVQ         cols+32(FP), R10
+	MOVQ         base+8(FP), DI
+	TESTQ        DI, DI
+	JEQ          zero130
+	ADDQ         AX, DI
+	MOVQ         dst+0(FP), R8
+	SUBQ         R8, DI
+	VMASKMOVPD   (DI), Y15, Y0
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y1
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y2
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y3
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y4
+	ADDQ         DX, DI
+	VMASKMOVPD   (DI), Y15, Y5
+	ADDQ         DX, DI
+	JMP          started131
 
-term84:
+zero130:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+
+started131:
+	MOVQ CX, DI
+	MOVQ m+16(FP), R8
+	LEAQ (R8)(BX*2), R9
+	ADDQ BX, R9
+	MOVQ cols+40(FP), R10
+
+term132:
 	VMASKMOVPD   (DI), Y15, Y6
 	VBROADCASTSD (R8), Y7
 	VFMADD231PD  Y6, Y7, Y0
@@ -6273,7 +6795,7 @@ term84:
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
 	DECQ         R10
-	JNE          term84
+	JNE          term132
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6290,10 +6812,10 @@ term84:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop82
+	JGE          loop128
 
-done83:
-end43:
+done129:
+end67:
 	VZEROUPPER
 	RET
 
@@ -6480,6 +7002,493 @@ term12:
 	JGE         loop10
 
 done11:
+	VZEROUPPER
+	RET
+
+// func polynomialVector(dst *float64, slots **float64, count int, size int, n int)
+// Requires: AVX
+TEXT ·polynomialVector(SB), NOSPLIT, $0-40
+	CMPB   ·level+0(SB), $0x02
+	JNE    avx2
+	MOVQ   dst+0(FP), AX
+	MOVQ   slots+8(FP), CX
+	MOVQ   count+16(FP), DX
+	MOVQ   n+32(FP), BX
+	SHLQ   $0x03, BX
+	IMUL3Q $0x18, DX, DX
+	ADDQ   CX, DX
+	XORL   SI, SI
+	XORL   DI, DI
+	MOVQ   size+24(FP), R9
+
+term1:
+	XORL R8, R8
+	MOVQ n+32(FP), R10
+	CMPQ R10, $0x40
+	JLT  done3
+
+loop2:
+	MOVQ   CX, R11
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+
+term4:
+	MOVQ         16(R11), R12
+	MOVQ         SI, R13
+	ANDQ         8(R11), R13
+	ADDQ         (R11), R13
+	ADDQ         $0x00000018, R11
+	VBROADCASTSD (R13), Z16
+	DECQ         R12
+	JNE          other5
+	MOVQ         DI, R12
+	ANDQ         8(R11), R12
+	ADDQ         (R11), R12
+	ADDQ         $0x00000018, R11
+	VFMADD231PD  (R12)(R8*1), Z16, Z0
+	VFMADD231PD  64(R12)(R8*1), Z16, Z1
+	VFMADD231PD  128(R12)(R8*1), Z16, Z2
+	VFMADD231PD  192(R12)(R8*1), Z16, Z3
+	VFMADD231PD  256(R12)(R8*1), Z16, Z4
+	VFMADD231PD  320(R12)(R8*1), Z16, Z5
+	VFMADD231PD  384(R12)(R8*1), Z16, Z6
+	VFMADD231PD  448(R12)(R8*1), Z16, Z7
+	CMPQ         R11, DX
+	JNE          term4
+	JMP          summed9
+
+constant6:
+	VADDPD Z16, Z0, Z0
+	VADDPD Z16, Z1, Z1
+	VADDPD Z16, Z2, Z2
+	VADDPD Z16, Z3, Z3
+	VADDPD Z16, Z4, Z4
+	VADDPD Z16, Z5, Z5
+	VADDPD Z16, Z6, Z6
+	VADDPD Z16, Z7, Z7
+	CMPQ   R11, DX
+	JNE    term4
+	JMP    summed9
+
+other5:
+	JMI    constant6
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Z16, Z8
+	VMULPD 64(R13)(R8*1), Z16, Z9
+	VMULPD 128(R13)(R8*1), Z16, Z10
+	VMULPD 192(R13)(R8*1), Z16, Z11
+	VMULPD 256(R13)(R8*1), Z16, Z12
+	VMULPD 320(R13)(R8*1), Z16, Z13
+	VMULPD 384(R13)(R8*1), Z16, Z14
+	VMULPD 448(R13)(R8*1), Z16, Z15
+
+middle7:
+	DECQ   R12
+	JEQ    last8
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Z8, Z8
+	VMULPD 64(R13)(R8*1), Z9, Z9
+	VMULPD 128(R13)(R8*1), Z10, Z10
+	VMULPD 192(R13)(R8*1), Z11, Z11
+	VMULPD 256(R13)(R8*1), Z12, Z12
+	VMULPD 320(R13)(R8*1), Z13, Z13
+	VMULPD 384(R13)(R8*1), Z14, Z14
+	VMULPD 448(R13)(R8*1), Z15, Z15
+	JMP    middle7
+
+last8:
+	MOVQ        DI, R12
+	ANDQ        8(R11), R12
+	ADDQ        (R11), R12
+	ADDQ        $0x00000018, R11
+	VFMADD231PD (R12)(R8*1), Z8, Z0
+	VFMADD231PD 64(R12)(R8*1), Z9, Z1
+	VFMADD231PD 128(R12)(R8*1), Z10, Z2
+	VFMADD231PD 192(R12)(R8*1), Z11, Z3
+	VFMADD231PD 256(R12)(R8*1), Z12, Z4
+	VFMADD231PD 320(R12)(R8*1), Z13, Z5
+	VFMADD231PD 384(R12)(R8*1), Z14, Z6
+	VFMADD231PD 448(R12)(R8*1), Z15, Z7
+	CMPQ        R11, DX
+	JNE         term4
+
+summed9:
+	VMOVUPD Z0, (AX)(R8*1)
+	VMOVUPD Z1, 64(AX)(R8*1)
+	VMOVUPD Z2, 128(AX)(R8*1)
+	VMOVUPD Z3, 192(AX)(R8*1)
+	VMOVUPD Z4, 256(AX)(R8*1)
+	VMOVUPD Z5, 320(AX)(R8*1)
+	VMOVUPD Z6, 384(AX)(R8*1)
+	VMOVUPD Z7, 448(AX)(R8*1)
+	ADDQ    $0x00000200, R8
+	SUBQ    $0x40, R10
+	CMPQ    R10, $0x40
+	JGE     loop2
+
+done3:
+	CMPQ R10, $0x20
+	JLT  done11
+
+loop10:
+	MOVQ   CX, R11
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+
+term12:
+	MOVQ         16(R11), R12
+	MOVQ         SI, R13
+	ANDQ         8(R11), R13
+	ADDQ         (R11), R13
+	ADDQ         $0x00000018, R11
+	VBROADCASTSD (R13), Z8
+	DECQ         R12
+	JNE          other13
+	MOVQ         DI, R12
+	ANDQ         8(R11), R12
+	ADDQ         (R11), R12
+	ADDQ         $0x00000018, R11
+	VFMADD231PD  (R12)(R8*1), Z8, Z0
+	VFMADD231PD  64(R12)(R8*1), Z8, Z1
+	VFMADD231PD  128(R12)(R8*1), Z8, Z2
+	VFMADD231PD  192(R12)(R8*1), Z8, Z3
+	CMPQ         R11, DX
+	JNE          term12
+	JMP          summed17
+
+constant14:
+	VADDPD Z8, Z0, Z0
+	VADDPD Z8, Z1, Z1
+	VADDPD Z8, Z2, Z2
+	VADDPD Z8, Z3, Z3
+	CMPQ   R11, DX
+	JNE    term12
+	JMP    summed17
+
+other13:
+	JMI    constant14
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Z8, Z4
+	VMULPD 64(R13)(R8*1), Z8, Z5
+	VMULPD 128(R13)(R8*1), Z8, Z6
+	VMULPD 192(R13)(R8*1), Z8, Z7
+
+middle15:
+	DECQ   R12
+	JEQ    last16
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Z4, Z4
+	VMULPD 64(R13)(R8*1), Z5, Z5
+	VMULPD 128(R13)(R8*1), Z6, Z6
+	VMULPD 192(R13)(R8*1), Z7, Z7
+	JMP    middle15
+
+last16:
+	MOVQ        DI, R12
+	ANDQ        8(R11), R12
+	ADDQ        (R11), R12
+	ADDQ        $0x00000018, R11
+	VFMADD231PD (R12)(R8*1), Z4, Z0
+	VFMADD231PD 64(R12)(R8*1), Z5, Z1
+	VFMADD231PD 128(R12)(R8*1), Z6, Z2
+	VFMADD231PD 192(R12)(R8*1), Z7, Z3
+	CMPQ        R11, DX
+	JNE         term12
+
+summed17:
+	VMOVUPD Z0, (AX)(R8*1)
+	VMOVUPD Z1, 64(AX)(R8*1)
+	VMOVUPD Z2, 128(AX)(R8*1)
+	VMOVUPD Z3, 192(AX)(R8*1)
+	ADDQ    $0x00000100, R8
+	SUBQ    $0x20, R10
+	CMPQ    R10, $0x20
+	JGE     loop10
+
+done11:
+	ADDQ $0x07, R10
+	CMPQ R10, $0x08
+	JLT  done19
+
+loop18:
+	VMOVQ        R10, X0
+	VPBROADCASTQ X0, Z0
+	VPCMPGTQ     pool<>+56(SB), Z0, K7
+	MOVQ         CX, R11
+	VXORPD       Z0, Z0, Z0
+
+term20:
+	MOVQ         16(R11), R12
+	MOVQ         SI, R13
+	ANDQ         8(R11), R13
+	ADDQ         (R11), R13
+	ADDQ         $0x00000018, R11
+	VBROADCASTSD (R13), Z2
+	DECQ         R12
+	JNE          other21
+	MOVQ         DI, R12
+	ANDQ         8(R11), R12
+	ADDQ         (R11), R12
+	ADDQ         $0x00000018, R11
+	VMOVUPD.Z    (R12)(R8*1), K7, Z3
+	VFMADD231PD  Z3, Z2, Z0
+	CMPQ         R11, DX
+	JNE          term20
+	JMP          summed25
+
+constant22:
+	VADDPD Z2, Z0, Z0
+	CMPQ   R11, DX
+	JNE    term20
+	JMP    summed25
+
+other21:
+	JMI       constant22
+	MOVQ      DI, R13
+	ANDQ      8(R11), R13
+	ADDQ      (R11), R13
+	ADDQ      $0x00000018, R11
+	VMOVUPD.Z (R13)(R8*1), K7, Z3
+	VMULPD    Z3, Z2, Z1
+
+middle23:
+	DECQ      R12
+	JEQ       last24
+	MOVQ      DI, R13
+	ANDQ      8(R11), R13
+	ADDQ      (R11), R13
+	ADDQ      $0x00000018, R11
+	VMOVUPD.Z (R13)(R8*1), K7, Z3
+	VMULPD    Z3, Z1, Z1
+	JMP       middle23
+
+last24:
+	MOVQ        DI, R12
+	ANDQ        8(R11), R12
+	ADDQ        (R11), R12
+	ADDQ        $0x00000018, R11
+	VMOVUPD.Z   (R12)(R8*1), K7, Z3
+	VFMADD231PD Z3, Z1, Z0
+	CMPQ        R11, DX
+	JNE         term20
+
+summed25:
+	VMOVUPD Z0, K7, (AX)(R8*1)
+	ADDQ    $0x00000040, R8
+	SUBQ    $0x08, R10
+	CMPQ    R10, $0x08
+	JGE     loop18
+
+done19:
+	ADDQ BX, AX
+	ADDQ BX, DI
+	ADDQ $0x00000008, SI
+	DECQ R9
+	JNE  term1
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ   dst+0(FP), AX
+	MOVQ   slots+8(FP), CX
+	MOVQ   count+16(FP), DX
+	MOVQ   n+32(FP), BX
+	SHLQ   $0x03, BX
+	IMUL3Q $0x18, DX, DX
+	ADDQ   CX, DX
+	XORL   SI, SI
+	XORL   DI, DI
+	MOVQ   size+24(FP), R9
+
+term26:
+	XORL R8, R8
+	MOVQ n+32(FP), R10
+	CMPQ R10, $0x10
+	JLT  done28
+
+loop27:
+	MOVQ   CX, R11
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+
+term29:
+	MOVQ         16(R11), R12
+	MOVQ         SI, R13
+	ANDQ         8(R11), R13
+	ADDQ         (R11), R13
+	ADDQ         $0x00000018, R11
+	VBROADCASTSD (R13), Y8
+	DECQ         R12
+	JNE          other30
+	MOVQ         DI, R12
+	ANDQ         8(R11), R12
+	ADDQ         (R11), R12
+	ADDQ         $0x00000018, R11
+	VFMADD231PD  (R12)(R8*1), Y8, Y0
+	VFMADD231PD  32(R12)(R8*1), Y8, Y1
+	VFMADD231PD  64(R12)(R8*1), Y8, Y2
+	VFMADD231PD  96(R12)(R8*1), Y8, Y3
+	CMPQ         R11, DX
+	JNE          term29
+	JMP          summed34
+
+constant31:
+	VADDPD Y8, Y0, Y0
+	VADDPD Y8, Y1, Y1
+	VADDPD Y8, Y2, Y2
+	VADDPD Y8, Y3, Y3
+	CMPQ   R11, DX
+	JNE    term29
+	JMP    summed34
+
+other30:
+	JMI    constant31
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Y8, Y4
+	VMULPD 32(R13)(R8*1), Y8, Y5
+	VMULPD 64(R13)(R8*1), Y8, Y6
+	VMULPD 96(R13)(R8*1), Y8, Y7
+
+middle32:
+	DECQ   R12
+	JEQ    last33
+	MOVQ   DI, R13
+	ANDQ   8(R11), R13
+	ADDQ   (R11), R13
+	ADDQ   $0x00000018, R11
+	VMULPD (R13)(R8*1), Y4, Y4
+	VMULPD 32(R13)(R8*1), Y5, Y5
+	VMULPD 64(R13)(R8*1), Y6, Y6
+	VMULPD 96(R13)(R8*1), Y7, Y7
+	JMP    middle32
+
+last33:
+	MOVQ        DI, R12
+	ANDQ        8(R11), R12
+	ADDQ        (R11), R12
+	ADDQ        $0x00000018, R11
+	VFMADD231PD (R12)(R8*1), Y4, Y0
+	VFMADD231PD 32(R12)(R8*1), Y5, Y1
+	VFMADD231PD 64(R12)(R8*1), Y6, Y2
+	VFMADD231PD 96(R12)(R8*1), Y7, Y3
+	CMPQ        R11, DX
+	JNE         term29
+
+summed34:
+	VMOVUPD Y0, (AX)(R8*1)
+	VMOVUPD Y1, 32(AX)(R8*1)
+	VMOVUPD Y2, 64(AX)(R8*1)
+	VMOVUPD Y3, 96(AX)(R8*1)
+	ADDQ    $0x00000080, R8
+	SUBQ    $0x10, R10
+	CMPQ    R10, $0x10
+	JGE     loop27
+
+done28:
+	ADDQ $0x03, R10
+	CMPQ R10, $0x04
+	JLT  done36
+
+loop35:
+	VMOVQ        R10, X0
+	VPBROADCASTQ X0, Y0
+	VPCMPGTQ     pool<>+24(SB), Y0, Y15
+	MOVQ         CX, R11
+	VXORPD       Y0, Y0, Y0
+
+term37:
+	MOVQ         16(R11), R12
+	MOVQ         SI, R13
+	ANDQ         8(R11), R13
+	ADDQ         (R11), R13
+	ADDQ         $0x00000018, R11
+	VBROADCASTSD (R13), Y2
+	DECQ         R12
+	JNE          other38
+	MOVQ         DI, R12
+	ANDQ         8(R11), R12
+	ADDQ         (R11), R12
+	ADDQ         $0x00000018, R11
+	VMASKMOVPD   (R12)(R8*1), Y15, Y3
+	VFMADD231PD  Y3, Y2, Y0
+	CMPQ         R11, DX
+	JNE          term37
+	JMP          summed42
+
+constant39:
+	VADDPD Y2, Y0, Y0
+	CMPQ   R11, DX
+	JNE    term37
+	JMP    summed42
+
+other38:
+	JMI        constant39
+	MOVQ       DI, R13
+	ANDQ       8(R11), R13
+	ADDQ       (R11), R13
+	ADDQ       $0x00000018, R11
+	VMASKMOVPD (R13)(R8*1), Y15, Y3
+	VMULPD     Y3, Y2, Y1
+
+middle40:
+	DECQ       R12
+	JEQ        last41
+	MOVQ       DI, R13
+	ANDQ       8(R11), R13
+	ADDQ       (R11), R13
+	ADDQ       $0x00000018, R11
+	VMASKMOVPD (R13)(R8*1), Y15, Y3
+	VMULPD     Y3, Y1, Y1
+	JMP        middle40
+
+last41:
+	MOVQ        DI, R12
+	ANDQ        8(R11), R12
+	ADDQ        (R11), R12
+	ADDQ        $0x00000018, R11
+	VMASKMOVPD  (R12)(R8*1), Y15, Y3
+	VFMADD231PD Y3, Y1, Y0
+	CMPQ        R11, DX
+	JNE         term37
+
+summed42:
+	VMASKMOVPD Y0, Y15, (AX)(R8*1)
+	ADDQ       $0x00000020, R8
+	SUBQ       $0x04, R10
+	CMPQ       R10, $0x04
+	JGE        loop35
+
+done36:
+	ADDQ BX, AX
+	ADDQ BX, DI
+	ADDQ $0x00000008, SI
+	DECQ R9
+	JNE  term26
 	VZEROUPPER
 	RET
 

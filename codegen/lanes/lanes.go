@@ -8,7 +8,8 @@
 //
 // Elementwise kernels fill all of dst and panic if an input is shorter. The slice dst may be
 // identical to an input but must not overlap one otherwise. Any length works, multiples of 32 are
-// fastest, and a lane's result does not depend on its position. Only Alloc allocates.
+// fastest, and a lane's result does not depend on its position. Only Alloc, and building a
+// Polynomial, allocate.
 package lanes
 
 //go:generate go run -C ../../.ci/asm . -dir ../../codegen/lanes

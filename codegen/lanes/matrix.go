@@ -19,19 +19,33 @@ func area(rows, cols int) int {
 
 // MatVec multiplies the vector in each of n lanes by one matrix:
 // dst[r*n+p] = Σ_c m[r*cols+c]·x[c*n+p]. The slice dst must not overlap m or x.
-func MatVec(dst, m, x []float64, rows, cols, n int) {
+func MatVec(dst, m, x []float64, rows, cols, n int) { MatVecAdd(dst, nil, m, x, rows, cols, n) }
+
+// MatVecAdd is MatVec with sums that start from base, or from 0 if that is nil. It may be dst.
+func MatVecAdd(dst, base, m, x []float64, rows, cols, n int) {
 	start(dst, area(rows, n))
 	start(m, area(rows, cols))
 	in := start(x, area(cols, n))
+	if base != nil {
+		start(base, rows*n)
+	}
 	if level != portable && cols > 0 && n > 0 {
 		for r := 0; r < rows; r += blockRows {
-			matVecVector(&dst[r*n], &m[r*cols], in, min(rows-r, blockRows), cols, n)
+			var from *float64
+			if base != nil {
+				from = &base[r*n]
+			}
+			matVecVector(&dst[r*n], from, &m[r*cols], in, min(rows-r, blockRows), cols, n)
 		}
 		return
 	}
 	for r := range rows {
 		sum := dst[r*n:][:n]
-		clear(sum)
+		if base == nil {
+			clear(sum)
+		} else {
+			copy(sum, base[r*n:])
+		}
 		for c, weight := range m[r*cols:][:cols] {
 			AddScaled(sum, sum, weight, x[c*n:])
 		}

@@ -3,6 +3,7 @@ package lanes
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 )
 
@@ -27,6 +28,17 @@ func TestMatVec(t *testing.T) {
 				dst, check := fenced(t, rows*n)
 				MatVec(dst, m, x, rows, cols, n)
 				mustMatch(t, fmt.Sprint(shape, n), dst, want)
+				base := slices.Clone(want)
+				for i := range want {
+					for c := range cols {
+						want[i] = math.FMA(m[i/n*cols+c], x[c*n+i%n], want[i])
+					}
+				}
+				clear(dst)
+				MatVecAdd(dst, base, m, x, rows, cols, n)
+				mustMatch(t, "with a base", dst, want)
+				MatVecAdd(base, base, m, x, rows, cols, n)
+				mustMatch(t, "in place", base, want)
 				check()
 			}
 		}

@@ -26,6 +26,14 @@ type Step struct {
 	Body  *Block
 }
 
+// Nodes returns what the step computes.
+func (s Step) Nodes() []*formula.Node {
+	if s.Node == nil {
+		return s.Means
+	}
+	return []*formula.Node{s.Node}
+}
+
 // Once reports whether n is computed in this block and used only once, and that
 // in this block too, so that it may be folded into its user.
 func (b *Block) Once(n *formula.Node) bool { return b.uses[n] == 1 }

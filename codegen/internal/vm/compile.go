@@ -42,18 +42,57 @@ func (c *compiler) frame() *frame { return c.frames[len(c.frames)-1] }
 
 func (c *compiler) emit(instruction func()) { c.frame().code = append(c.frame().code, instruction) }
 
-// steps compiles the present block. A node that is used once is left to its user.
+// steps compiles the present block. A node that is used once is left to its user,
+// and the others keep their buffers until the last step that reads them.
 func (c *compiler) steps() {
 	f := c.frame()
-	for _, s := range f.block.Steps {
-		switch {
-		case s.Node == nil:
+	steps := slices.DeleteFunc(slices.Clone(f.block.Steps), func(s program.Step) bool {
+		return s.Node != nil && (s.Node.Shape.Rank > 1 || f.block.Once(s.Node))
+	})
+	last, kept := lastReaders(steps, f.block.Results), make([][]*Value, len(steps)+1)
+	for k, s := range steps {
+		if s.Node == nil {
 			c.loop(s)
-		case s.Node.Shape.Rank < 2 && !f.block.Once(s.Node):
-			v := c.compute(s.Node, f.targets[s.Node])
-			v.holders, f.values[s.Node] = 0, v // it keeps its buffer
+		} else {
+			f.values[s.Node] = c.compute(s.Node, f.targets[s.Node])
+		}
+		for _, n := range s.Nodes() {
+			if v := f.values[n]; v.temporary {
+				end := max(last[n], k)
+				v.temporary, kept[end] = false, append(kept[end], v)
+			}
+		}
+		for _, v := range kept[k] {
+			c.free(v)
 		}
 	}
+}
+
+// lastReaders returns the last step that reads each step's value; the results count as one step more.
+func lastReaders(steps []program.Step, results []*formula.Node) map[*formula.Node]int {
+	last, seen := map[*formula.Node]int{}, map[*formula.Node]bool{}
+	for _, s := range steps {
+		for _, n := range s.Nodes() {
+			seen[n] = true
+		}
+	}
+	// Going backwards, the first step to reach a node is the last to read it.
+	var read func(k int, nodes []*formula.Node)
+	read = func(k int, nodes []*formula.Node) {
+		for _, n := range nodes {
+			if last[n] = max(last[n], k); !seen[n] {
+				seen[n] = true
+				read(k, n.Inputs())
+			}
+		}
+	}
+	read(len(steps), results)
+	for k, s := range slices.Backward(steps) {
+		for _, n := range s.Nodes() {
+			read(k, n.Inputs())
+		}
+	}
+	return last
 }
 
 func (c *compiler) known(n *formula.Node) *Value {
@@ -88,6 +127,9 @@ func (c *compiler) result(target *Value, size int, operands ...*Value) *Value {
 }
 
 func (c *compiler) constant(n *formula.Node) *Value {
+	if n.Op == formula.OpTable {
+		return &Value{Data: n.Data, size: len(n.Data), n: 1, constant: true}
+	}
 	data, err := c.eval.Eval(n)
 	if err != nil {
 		c.err, data = cmp.Or(c.err, err), make([]float64, n.Shape.Len())
@@ -110,17 +152,12 @@ func (c *compiler) compute(n *formula.Node, target *Value) *Value {
 		return c.m.Symbols[n.Name]
 	case n.Op == formula.OpNoise:
 		return c.noise(n)
-	case n.Op == formula.OpAdd || n.Op == formula.OpMul || n.Op == formula.OpFill:
-		terms := c.expand(n)
-		var operands []*Value
-		for _, t := range terms {
-			operands = append(operands, t.factors...)
-		}
-		dst := c.result(target, size, operands...)
-		c.combine(dst, terms, false)
-		return dst
+	case n.Op == formula.OpAdd:
+		return c.add(n, target)
+	case isSum(n):
+		return c.sum(target, size, c.expand(n))
 	case n.Op == formula.OpPow:
-		return c.power(c.value(n.Args[0]), c.value(n.Args[1]))
+		return c.power(c.value(n.Args[0]), c.value(n.Args[1]), target)
 	}
 	var args []*Value
 	for _, a := range n.Args {
@@ -128,12 +165,11 @@ func (c *compiler) compute(n *formula.Node, target *Value) *Value {
 			args = append(args, c.value(a))
 		}
 	}
-	dst := c.result(target, size, args...)
 	if n.Op == formula.OpApply {
-		c.apply(dst, n.Name, args)
-	} else {
-		c.linear(dst, n, args)
+		return c.apply(target, n.Name, args)
 	}
+	dst := c.result(target, size, args...)
+	c.linear(dst, n, args)
 	c.release(args...)
 	return dst
 }
@@ -152,7 +188,8 @@ func (c *compiler) noise(n *formula.Node) *Value {
 	if l.Law != formula.Rows {
 		return drawn
 	}
-	table, size := n.Args[0].Data, n.Shape.Len()
+	table := n.Args[0].Data
+	size := len(table) / l.Shape.Rows
 	if drawn.n == 1 {
 		row := &Value{size: size, n: 1}
 		c.emit(func() { row.Data = table[int(drawn.Data[0])*size:][:size] })
@@ -163,15 +200,15 @@ func (c *compiler) noise(n *formula.Node) *Value {
 	return row
 }
 
-// matrix returns the entries of a constant matrix, by rows.
-func (c *compiler) matrix(n *formula.Node) []float64 {
+// matrix returns a constant matrix, or a loop's block of one, by rows.
+func (c *compiler) matrix(n *formula.Node) *Value {
 	switch {
-	case n.Op == formula.OpTable:
-		return n.Data
+	case n.Op == formula.OpNoise:
+		return c.noise(n)
 	case n.Op == formula.OpTranspose && n.Args[0].Op == formula.OpTable:
-		return mat.DenseCopyOf(mat.NewDense(n.Shape.Cols, n.Shape.Rows, n.Args[0].Data).T()).RawMatrix().Data
+		return &Value{Data: mat.DenseCopyOf(mat.NewDense(n.Shape.Cols, n.Shape.Rows, n.Args[0].Data).T()).RawMatrix().Data}
 	}
-	return c.constant(n).Data
+	return c.constant(n)
 }
 
 func (c *compiler) linear(dst *Value, n *formula.Node, args []*Value) {
@@ -188,7 +225,7 @@ func (c *compiler) linear(dst *Value, n *formula.Node, args []*Value) {
 		c.emit(func() { copy(dst.Data, b.entry(n.Entry)) })
 	case formula.OpMatMul:
 		m := c.matrix(n.Args[0])
-		c.emit(func() { lanes.MatVec(dst.Data, m, b.Data, dst.size, b.size, b.n) })
+		c.emit(func() { lanes.MatVec(dst.Data, m.Data, b.Data, dst.size, b.size, b.n) })
 	case formula.OpTotal:
 		ones := slices.Repeat([]float64{1}, b.size)
 		c.emit(func() { lanes.MatVec(dst.Data, ones, b.Data, 1, b.size, b.n) })
@@ -252,7 +289,7 @@ func (c *compiler) loop(s program.Step) {
 	var sums []*Value
 	for _, mean := range s.Means {
 		sum := c.temporary(mean.Shape.Len(), c.n)
-		sum.holders, outer.values[mean], sums = 0, sum, append(sums, sum)
+		sum.temporary, outer.values[mean], sums = false, sum, append(sums, sum)
 	}
 	c.steps()
 	for k, body := range s.Body.Results {
@@ -260,9 +297,12 @@ func (c *compiler) loop(s program.Step) {
 		for j := range terms {
 			terms[j].factors = append(terms[j].factors, weight)
 		}
-		c.combine(sums[k], terms, true)
+		c.sum(sums[k], sums[k].size, append([]term{{1, []*Value{sums[k]}}}, terms...))
 	}
 	c.frames = c.frames[:len(c.frames)-1]
+	for _, sum := range sums {
+		sum.temporary = true
+	}
 	c.emit(func() {
 		for _, sum := range sums {
 			clear(sum.Data)

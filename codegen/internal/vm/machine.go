@@ -3,7 +3,7 @@
 package vm
 
 import (
-	"fmt"
+	"errors"
 	"slices"
 
 	"github.com/sme/sme/algebra/formula"
@@ -17,9 +17,9 @@ import (
 type Value struct {
 	Data []float64
 
-	size, n  int
-	constant bool
-	holders  int // of a temporary: how many uses are still to be compiled
+	size, n   int
+	constant  bool
+	temporary bool // its buffer is free after its one use
 }
 
 func (v *Value) entry(j int) []float64 {
@@ -38,6 +38,10 @@ type Machine struct {
 
 	code    []func()
 	outputs []*Value
+}
+
+func newMachine() *Machine {
+	return &Machine{Symbols: map[string]*Value{}, Draws: map[formula.Label]*Value{}}
 }
 
 // Run computes the results, one after another, into dst, which must not overlap an input.
@@ -60,33 +64,55 @@ type Program struct {
 	constants numeric.Point
 	fixed     map[*formula.Node]bool
 	cubatures map[*formula.Node]numeric.Cubature
+	longest   int // the most entries of a vector
 }
 
 // New lowers matrix-free formulas with definite sizes and no calls. The symbols
 // in constants are folded away. Gaussian means get the cubature that converges at
 // probe, which has a value for every symbol.
 func New(results []*formula.Node, constants, probe numeric.Point) (*Program, error) {
-	p := &Program{constants: constants, fixed: map[*formula.Node]bool{}, cubatures: map[*formula.Node]numeric.Cubature{}}
-	varies := map[*formula.Node]bool{}
-	var means []*formula.Node
-	var err error
-	formula.Walk(func(n *formula.Node) {
-		varies[n] = n.Op == formula.OpSymbol && n != formula.Pi && constants[n.Name] == nil ||
-			slices.ContainsFunc(n.Inputs(), func(a *formula.Node) bool { return varies[a] })
-		p.fixed[n] = !varies[n] && len(n.Free()) == 0
-		if n.Op == formula.OpSqrtm && !p.fixed[n] {
-			err = fmt.Errorf("sqrtm can only be simulated where it stands directly before its own dW")
-		}
-		if n.Op == formula.OpMean && !p.fixed[n] {
-			means = append(means, n)
-		}
-	}, results...)
+	p := &Program{constants: constants}
+	means, err := p.lower(results)
 	if err != nil {
 		return nil, err
 	}
-	p.block = program.Lower(results, func(n *formula.Node) bool { return p.fixed[n] })
-	p.cubatures, err = Cubatures(means, probe)
+	if p.cubatures, err = Cubatures(means, probe); err != nil {
+		return nil, err
+	}
+	// A cubature belongs to the very node for which it was refined.
+	if len(p.cubatures) == 0 && slices.ContainsFunc(means, func(n *formula.Node) bool { return n.Label.Law == formula.Rows }) {
+		_, err = p.lower(rowProducts(results, constants))
+	}
 	return p, err
+}
+
+// lower sets the program's steps, and returns its loops' means.
+func (p *Program) lower(results []*formula.Node) (means []*formula.Node, err error) {
+	varies := varying(p.constants, results...)
+	p.fixed, p.longest = map[*formula.Node]bool{}, 0
+	formula.Walk(func(n *formula.Node) {
+		switch p.fixed[n] = !varies[n] && len(n.Free()) == 0; {
+		case p.fixed[n]:
+		case n.Op == formula.OpSqrtm:
+			err = errors.New("sqrtm can only be simulated where it stands directly before its own dW")
+		case n.Op == formula.OpMean:
+			means = append(means, n)
+		case n.Shape.Rank == 1:
+			p.longest = max(p.longest, n.Shape.Rows)
+		}
+	}, results...)
+	p.block = program.Lower(results, func(n *formula.Node) bool { return p.fixed[n] })
+	return means, err
+}
+
+// varying returns the nodes that only a machine can compute, whatever their labels draw.
+func varying(constants numeric.Point, roots ...*formula.Node) map[*formula.Node]bool {
+	varies := map[*formula.Node]bool{}
+	formula.Walk(func(n *formula.Node) {
+		varies[n] = n.Op == formula.OpSymbol && n != formula.Pi && constants[n.Name] == nil || n.Shape.Rank > 2 ||
+			slices.ContainsFunc(n.Inputs(), func(a *formula.Node) bool { return varies[a] })
+	}, roots...)
+	return varies
 }
 
 // Cubatures returns the cubature of each mean over Gaussian, Rademacher or
@@ -125,8 +151,11 @@ func Cubatures(means []*formula.Node, probe numeric.Point) (map[*formula.Node]nu
 
 // Machine compiles the program for n paths. The symbols in shared have one value for all paths.
 func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
-	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants),
-		m: &Machine{Symbols: map[string]*Value{}, Draws: map[formula.Label]*Value{}}, spare: map[int][][]float64{}}
+	if n > tileWidth && p.longest >= tileFrom {
+		inner, err := p.Machine(tileWidth, shared...)
+		return tiled(inner, n), err
+	}
+	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants), m: newMachine(), spare: map[int][][]float64{}}
 	c.push(p.block)
 	for _, r := range p.block.Results {
 		out := &Value{size: r.Shape.Len(), n: n}
@@ -137,8 +166,12 @@ func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
 	}
 	c.steps()
 	for k, r := range p.block.Results {
-		if out := c.m.outputs[k]; c.frame().values[r] != out {
-			c.combine(out, c.terms(r), false)
+		out, v := c.m.outputs[k], c.known(r)
+		if v == nil {
+			v = c.compute(r, out)
+		}
+		if v != out {
+			c.sum(out, out.size, []term{{1, []*Value{v}}})
 		}
 	}
 	c.m.code = c.frame().code
@@ -147,7 +180,7 @@ func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
 
 // temporary returns a value for one use, in the buffer that was freed last.
 func (c *compiler) temporary(size, n int) *Value {
-	v := &Value{size: size, n: n, holders: 1}
+	v := &Value{size: size, n: n, temporary: true}
 	if spare := c.spare[size*n]; len(spare) > 0 {
 		v.Data, c.spare[size*n] = spare[len(spare)-1], spare[:len(spare)-1]
 	} else {
@@ -156,14 +189,15 @@ func (c *compiler) temporary(size, n int) *Value {
 	return v
 }
 
-// release ends one use of each value, and frees a temporary after its last.
+// release frees the temporaries among values.
 func (c *compiler) release(values ...*Value) {
 	for _, v := range values {
-		if v == nil || v.holders == 0 {
-			continue
-		}
-		if v.holders--; v.holders == 0 {
-			c.spare[v.size*v.n] = append(c.spare[v.size*v.n], v.Data)
+		if v != nil && v.temporary {
+			c.free(v)
 		}
 	}
+}
+
+func (c *compiler) free(v *Value) {
+	v.temporary, c.spare[v.size*v.n] = false, append(c.spare[v.size*v.n], v.Data)
 }

@@ -1,0 +1,194 @@
+package vm
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/codegen/lanes"
+)
+
+// term is a number times a product of values.
+type term struct {
+	scale   float64
+	factors []*Value
+}
+
+func isSum(n *formula.Node) bool {
+	return n.Op == formula.OpAdd || n.Op == formula.OpMul || n.Op == formula.OpFill || n.Op == formula.OpPow && n.Args[1].Is(2, 1)
+}
+
+// pending reports whether n was left to its user.
+func (c *compiler) pending(n *formula.Node) bool { return c.known(n) == nil && !c.fixed[n] }
+
+// terms returns n as a sum of products, looking into it if it was left to its user.
+func (c *compiler) terms(n *formula.Node) []term {
+	if c.pending(n) && isSum(n) {
+		return c.expand(n)
+	}
+	v := c.value(n)
+	if v.constant && v.size == 1 {
+		return []term{{scale: v.Data[0]}}
+	}
+	return []term{{1, []*Value{v}}}
+}
+
+// expand is terms for a sum, a product or a square. Only numbers are multiplied into a sum.
+func (c *compiler) expand(n *formula.Node) (terms []term) {
+	switch n.Op {
+	case formula.OpPow:
+		v := c.value(n.Args[0])
+		return []term{{1, []*Value{v, v}}}
+	case formula.OpAdd, formula.OpFill:
+		for _, a := range n.Args {
+			terms = append(terms, c.terms(a)...)
+		}
+		return terms
+	}
+	product := term{scale: 1}
+	var sums [][]term
+	for _, a := range n.Args {
+		if parts := c.terms(a); len(parts) > 1 {
+			sums = append(sums, parts)
+		} else {
+			product = term{product.scale * parts[0].scale, append(product.factors, parts[0].factors...)}
+		}
+	}
+	if len(sums) == 1 && product.factors == nil {
+		for _, t := range sums[0] {
+			terms = append(terms, term{product.scale * t.scale, t.factors})
+		}
+		return terms
+	}
+	for _, parts := range sums {
+		product.factors = append(product.factors, c.sum(nil, 1, parts))
+	}
+	return []term{product}
+}
+
+// sum computes terms in one pass, into target if that fits. The result has at least size entries.
+func (c *compiler) sum(target *Value, size int, terms []term) *Value {
+	n := 1
+	if target != nil {
+		n = target.n
+	}
+	for _, t := range terms {
+		for _, v := range t.factors {
+			size, n = max(size, v.size), max(n, v.n)
+		}
+	}
+	polynomial := lanes.NewPolynomial(size, n)
+	var operands []*Value
+	for _, t := range terms {
+		var own []lanes.Operand
+		var shared []*Value
+		for _, v := range t.factors {
+			if v.n == n {
+				own, operands = append(own, v.operand()), append(operands, v)
+			} else {
+				shared = append(shared, v)
+			}
+		}
+		weight := c.weight(t.scale, shared)
+		polynomial.Add(weight.operand(), own...)
+		defer c.release(weight)
+	}
+	// The result may take the buffer of an operand like itself, and of no other.
+	for _, v := range operands {
+		if v.size == size {
+			c.release(v)
+		}
+	}
+	dst := target
+	if dst == nil {
+		dst = c.temporary(size, n)
+	}
+	c.release(operands...)
+	c.emit(func() { polynomial.Eval(dst.Data) })
+	return dst
+}
+
+func (v *Value) operand() lanes.Operand { return lanes.Operand{Data: &v.Data, Scalar: v.size == 1} }
+
+// weight returns a number times values that all paths share.
+func (c *compiler) weight(scale float64, shared []*Value) *Value {
+	switch {
+	case shared == nil:
+		return &Value{Data: []float64{scale}, size: 1, n: 1, constant: true}
+	case len(shared) == 1 && scale == 1:
+		return shared[0]
+	case slices.ContainsFunc(shared, func(v *Value) bool { return !v.constant }):
+		return c.sum(nil, 1, []term{{scale, shared}})
+	}
+	size := slices.MaxFunc(shared, func(a, b *Value) int { return a.size - b.size }).size
+	product := &Value{Data: slices.Repeat([]float64{scale}, size), size: size, n: 1, constant: true}
+	for _, v := range shared {
+		for j := range size {
+			product.Data[j] *= v.entry(j)[0]
+		}
+	}
+	return product
+}
+
+// maxScaled bounds the entries of a matrix that is copied to take in a number.
+const maxScaled = 1 << 14
+
+// scaledProduct returns c and M u, if n is c M u for a small constant M and was left to its user.
+func (c *compiler) scaledProduct(n *formula.Node) (float64, *formula.Node) {
+	if !c.pending(n) {
+		return 0, nil
+	}
+	if n.Op == formula.OpMatMul && c.fixed[n.Args[0]] && n.Args[0].Shape.Len() <= maxScaled {
+		return 1, n
+	}
+	isNumber := func(a *formula.Node) bool { return c.fixed[a] && a.Shape.Rank == 0 }
+	others := slices.DeleteFunc(slices.Clone(n.Args), isNumber)
+	if n.Op != formula.OpMul || len(others) != 1 {
+		return 0, nil
+	}
+	scale, product := c.scaledProduct(others[0])
+	for _, a := range n.Args {
+		if isNumber(a) {
+			scale *= c.constant(a).Data[0]
+		}
+	}
+	return scale, product
+}
+
+// add computes a sum. If it has a term c M u, the matrix kernel adds that to the rest.
+func (c *compiler) add(n *formula.Node, target *Value) *Value {
+	size := n.Shape.Len()
+	var rest []term
+	var product *formula.Node
+	var scale float64
+	for _, a := range n.Args {
+		if s, p := c.scaledProduct(a); p != nil && product == nil {
+			scale, product = s, p
+		} else {
+			rest = append(rest, c.terms(a)...)
+		}
+	}
+	if product == nil {
+		return c.sum(target, size, rest)
+	}
+	m, u := slices.Clone(c.matrix(product.Args[0]).Data), c.value(product.Args[1])
+	floats.Scale(scale, m)
+	var base *Value
+	if t := rest[0]; len(rest) == 1 && t.scale == 1 && len(t.factors) == 1 && t.factors[0].size == size {
+		base = t.factors[0]
+	} else {
+		base = c.sum(nil, size, rest)
+	}
+	if base.n != u.n {
+		alone := c.temporary(size, u.n)
+		c.emit(func() { lanes.MatVec(alone.Data, m, u.Data, size, u.size, u.n) })
+		c.release(u)
+		return c.sum(target, size, []term{{1, []*Value{base}}, {1, []*Value{alone}}})
+	}
+	c.release(base) // so that the kernel works in place
+	dst := c.result(target, size, u)
+	c.emit(func() { lanes.MatVecAdd(dst.Data, base.Data, m, u.Data, size, u.size, u.n) })
+	c.release(u)
+	return dst
+}

@@ -1,0 +1,104 @@
+package lanes
+
+import "math"
+
+// Operand points to a slice, which may change between evaluations. It has a value for each entry,
+// unless Scalar says that it has one for all.
+type Operand struct {
+	Data   *[]float64
+	Scalar bool
+}
+
+// A Polynomial is a sum of products over vectors in lanes, evaluated in one pass. It is not safe
+// for concurrent use.
+type Polynomial struct {
+	size, n  int
+	operands []Operand
+	lengths  []int
+	slots    []slot // of each term: its weight, then its factors
+	mixed    bool   // some operand is not like dst, so the entries are taken one by one
+}
+
+// slot is an operand as the assembly reads it.
+type slot struct {
+	at      *float64
+	mask    int // of an entry's offset: 0 for a scalar, and otherwise −1
+	factors int // of a weight's term
+}
+
+// NewPolynomial returns the zero of size entries in each of n lanes.
+func NewPolynomial(size, n int) *Polynomial {
+	area(size, n)
+	return &Polynomial{size: size, n: n}
+}
+
+// Add appends the term weight[j]·Π factor[j*n+p]. The product is taken from the left, and its last
+// multiplication is fused with the addition.
+func (s *Polynomial) Add(weight Operand, factors ...Operand) {
+	s.push(weight, 1, len(factors))
+	s.mixed = s.mixed || !weight.Scalar
+	for _, f := range factors {
+		s.push(f, s.n, 0)
+		s.mixed = s.mixed || f.Scalar
+	}
+}
+
+func (s *Polynomial) push(o Operand, length, factors int) {
+	mask := 0
+	if !o.Scalar {
+		mask, length = -1, length*s.size
+	}
+	s.operands, s.lengths, s.slots = append(s.operands, o), append(s.lengths, length), append(s.slots, slot{mask: mask, factors: factors})
+}
+
+// Eval sets dst[j*n+p] to the sum of the terms. The slice dst may be a factor of its own size.
+func (s *Polynomial) Eval(dst []float64) {
+	size, n := s.size, s.n
+	out := start(dst, size*n)
+	if size*n == 0 || s.slots == nil {
+		clear(dst[:size*n])
+		return
+	}
+	for k, o := range s.operands {
+		s.slots[k].at = start(*o.Data, s.lengths[k])
+	}
+	if !s.mixed {
+		size, n = 1, size*n
+	}
+	if level != portable {
+		polynomialVector(out, &s.slots[0].at, len(s.slots), size, n)
+		return
+	}
+	for j := range size {
+		for p := 0; p < n; p += chunk {
+			s.evalChunk(dst[j*n+p:][:min(chunk, n-p)], j, j*n, p)
+		}
+	}
+}
+
+// chunk is how many lanes the portable code takes at a time.
+const chunk = 32
+
+func (s *Polynomial) evalChunk(dst []float64, entry, row, lane int) {
+	var sums, products [chunk]float64
+	sum, product := sums[:len(dst)], products[:len(dst)]
+	for k := 0; k < len(s.slots); k++ {
+		weight, left := (*s.operands[k].Data)[entry&s.slots[k].mask], s.slots[k].factors
+		for p := range product {
+			if product[p] = weight; left == 0 {
+				sum[p] += weight
+			}
+		}
+		for ; left > 0; left-- {
+			k++
+			for p, v := range (*s.operands[k].Data)[row&s.slots[k].mask+lane:][:len(dst)] {
+				if left > 1 {
+					product[p] *= v
+				} else {
+					sum[p] = math.FMA(product[p], v, sum[p])
+				}
+			}
+		}
+	}
+	copy(dst, sum)
+}
