@@ -56,12 +56,25 @@ func TestMultiplicativeNoise(t *testing.T) {
 		near(t, "the rate", a.DescentRate, 0.5-eta, 1e-12)
 		near(t, "the critical step", a.CriticalEta, 0.5, 1e-9)
 		// A step multiplies the mean square of a mode by (1 − ηλ)² + η².
-		near(t, "the algorithm's rate", a.Discrete.DescentRate, -math.Log(math.Pow(1-eta/4, 2)+eta*eta)/eta, 1e-12)
+		near(t, "the algorithm's rate", a.Discrete.DescentRate, -math.Log((1-eta/4)*(1-eta/4)+eta*eta)/eta, 1e-12)
 		near(t, "the algorithm's critical step", a.Discrete.CriticalEta, 8.0/17, 1e-9)
 		if *a.Stable != (eta < 0.5) || *a.Discrete.Stable != (eta < 8.0/17) || *a.Stable != (a.StationaryLoss == 0) {
 			t.Errorf("at %g: stable %v and %v, with the loss %g", eta, *a.Stable, *a.Discrete.Stable, a.StationaryLoss)
 		}
 	}
+}
+
+// The order 2 equation turns unstable at 2.8, where the algorithm does at 0.35.
+func TestNoCriticalStepBeyondTheSeries(t *testing.T) {
+	if a := run("msgd", "multiplicative", nil, Options{}); !missing(a.CriticalEta) || a.Reasons["critical_eta"] == "" {
+		t.Errorf("the critical step is %g", a.CriticalEta)
+	}
+}
+
+// The flow of x' = −x³ − x is x² = 1/(2e²ᵗ − 1), which its linearisation misses.
+func TestCurveOfNonlinearDynamics(t *testing.T) {
+	a := run("field F\nx' = x - eta*F(x)", "F(x) = x^3 + x\nstart x = [1]", nil, Options{Order: 1, Eta: 0.01, Time: 1})
+	near(t, "the last loss", a.Curve.Loss[100], 0.5/(2*math.Exp(2)-1), 1e-5)
 }
 
 func TestBestMomentum(t *testing.T) {
@@ -108,7 +121,7 @@ func TestAlgorithmsInClosedForm(t *testing.T) {
 func TestFixedMomentumEquation(t *testing.T) {
 	const eta, beta = 0.001, 0.9
 	a := run("heavy-ball", line, nil, Options{Eta: eta})
-	decay := 1/(1-beta) + eta*(1+beta)/(2*math.Pow(1-beta, 3))
+	decay := 1/(1-beta) + eta*(1+beta)/(2*(1-beta)*(1-beta)*(1-beta))
 	near(t, "the rate", a.DescentRate, 2*decay, 1e-10)
 	near(t, "the loss", a.StationaryLoss, eta/(1-beta)/(1-beta)/(4*decay), 1e-14)
 }
@@ -132,7 +145,8 @@ func TestLossOffTheMinimum(t *testing.T) {
 func TestLinearisationAgainstPaths(t *testing.T) {
 	for _, rule := range []string{"adam", "sam", "sgd-nesterov"} {
 		const eta = 0.02
-		a := run(rule, "bowl", nil, Options{Eta: eta, Time: 24})
+		a := run(rule, "bowl", nil, Options{Eta: eta})
+		a.Discrete.addCurve(a.sides[1], verify.Algorithm, []int{1200})
 		d, mean := a.Discrete, verify.Number(0)
 		for _, loss := range d.Curve.Loss[101:] {
 			mean += loss / 100
@@ -142,6 +156,16 @@ func TestLinearisationAgainstPaths(t *testing.T) {
 		if !d.Linearised || d.Curve.Stderr == nil {
 			t.Errorf("%s is not linear on this problem", rule)
 		}
+	}
+}
+
+// Near its stationary point Adam is momentum with the damping a, whatever its second moment does.
+func TestAdamDescendsLikeMomentum(t *testing.T) {
+	const eta = 0.001
+	for _, problem := range []string{"additive", "skewed"} {
+		a := run("adam", problem, model.Values{"a": 1, "b": 0.1}, Options{Eta: eta})
+		near(t, "the rate", a.DescentRate, 1, 20*eta)
+		near(t, "the algorithm's rate", a.Discrete.DescentRate, 1, 20*eta)
 	}
 }
 

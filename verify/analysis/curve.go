@@ -55,7 +55,7 @@ func curveSteps(opt Options, rate float64, exact bool) (steps []int, err error) 
 	}
 	if time == 0 {
 		if time = 300 * opt.Eta; !math.IsInf(rate, 1) {
-			time = min(max(12/rate, 10*opt.Eta), most*opt.Eta)
+			time = min(max(20/rate, 10*opt.Eta), most*opt.Eta)
 		}
 	}
 	total := math.Floor(time / opt.Eta * (1 + 1e-9))

@@ -28,6 +28,9 @@ type equilibrium struct {
 	changing bool
 	// sloped says that the point is no minimum of the loss, even as η → 0.
 	sloped bool
+	// idle are the states of nonlinear dynamics that do not act on x near the point as η → 0,
+	// like Adam's second moment. They set the height of the floor, but not the descent to it.
+	idle []*formula.Node
 	// stiffness is the norm of the drift's Jacobian at the start.
 	stiffness float64
 	taylor    linear.Quadratic // of the loss
@@ -58,16 +61,40 @@ func (s *side) settle(eta float64, near *equilibrium) (*equilibrium, error) {
 		return nil, err
 	}
 	if near != nil {
-		q.changing, q.sloped, q.stiffness = near.changing, near.sloped, near.stiffness
-	} else if q.isSloped() {
-		limit := &equilibrium{side: s, scale: q.scale, constants: withoutStep(q.constants)}
-		if limit.point, _, err = limit.newton(q.point); err == nil {
-			limit.taylor, err = limit.lossAt(limit.point)
-		}
-		q.sloped = err != nil || limit.isSloped()
+		q.changing, q.sloped, q.idle, q.stiffness = near.changing, near.sloped, near.idle, near.stiffness
+	} else if q.sloped = q.isSloped(); q.sloped || !s.Affine {
+		q.consultLimit()
 	}
 	q.changing = q.changing || s.UsesTime && !q.hasLimit()
 	return q, nil
+}
+
+// consultLimit sets sloped and idle from the equation at η = 0, if that has a stationary point nearby.
+func (q *equilibrium) consultLimit() {
+	limit := &equilibrium{side: q.side, scale: q.scale, constants: withoutStep(q.constants)}
+	point, system, err := limit.newton(q.point)
+	if err != nil {
+		return
+	}
+	limit.point = point
+	if limit.taylor, err = limit.lossAt(point); err != nil {
+		return
+	}
+	if q.sloped = q.sloped && limit.isSloped(); q.Affine {
+		return
+	}
+	j, active := q.jacobian(system), []*formula.Node{q.on.Rule.States[q.on.Rule.Main].Symbol}
+	q.idle = slices.DeleteFunc(slices.Clone(q.States), func(z *formula.Node) bool { return z == active[0] })
+	for k := 0; k < len(active); k++ {
+		q.idle = slices.DeleteFunc(q.idle, func(z *formula.Node) bool {
+			row, column := q.place(active[k]), q.place(z)
+			acts := mat.Norm(j.Slice(row, row+q.length(active[k]), column, column+q.length(z)), 1) > 1e-9*mat.Norm(j, 1)
+			if acts {
+				active = append(active, z)
+			}
+			return acts
+		})
+	}
 }
 
 // settleOn is settle for the equation of an order, or for the algorithm if that is 0.
@@ -109,7 +136,7 @@ func (q *equilibrium) arrive(constants numeric.Point, start []float64) ([]float6
 // ones, which the equation says nothing of, are solved for one by one.
 func (q *equilibrium) beside(equation *equilibrium, z []float64) ([]float64, error) {
 	for _, state := range equation.States {
-		copy(z[q.place(state):], equation.point[equation.place(state):][:q.on.Resize(state).Shape.Len()])
+		copy(z[q.place(state):], equation.point[equation.place(state):][:q.length(state)])
 	}
 	for _, state := range q.States {
 		if q.Affine || slices.Contains(equation.States, state) {
@@ -119,7 +146,7 @@ func (q *equilibrium) beside(equation *equilibrium, z []float64) ([]float64, err
 		if err != nil {
 			return nil, cannotLinearise(err)
 		}
-		for j, from := 0, q.place(state); j < q.on.Resize(state).Shape.Len(); j++ {
+		for j, from := 0, q.place(state); j < q.length(state); j++ {
 			z[from+j] += s.Mean.At(from+j, q.Size) / (1 - s.Mean.At(from+j, from+j))
 		}
 	}

@@ -27,7 +27,7 @@ func (all Analyses) Plots() (plots []figure.Plot) {
 		}
 		wide := func(v []float64) bool {
 			v = slices.DeleteFunc(v, func(x float64) bool { return missing(verify.Number(x)) })
-			return !points && len(v) > 0 && slices.Min(v) > 0 && slices.Max(v) > 30*slices.Min(v)
+			return !points && len(v) > 0 && slices.Min(v) > 0 && slices.Max(v) > 15*slices.Min(v)
 		}
 		if plot.LogX, plot.LogY = plot.LogX && wide(xs), wide(ys); len(xs) > 0 {
 			plots = append(plots, plot)

@@ -17,6 +17,15 @@ func firstLine(err error) string {
 	return line
 }
 
+// largestStep returns 1/ρ(B) for an equation, B being its drift at η = 0, and ∞ for the algorithm.
+func (q *equilibrium) largestStep() float64 {
+	radius := 0.0
+	if !q.Discrete {
+		radius = q.driftRadius(withoutStep(q.constants), q.point)
+	}
+	return 1 / radius
+}
+
 // criticalEta returns the step size, nearest to the present one, at which
 // mean-square stability is lost.
 func (q *equilibrium) criticalEta() (verify.Number, error) {
@@ -40,12 +49,14 @@ func (q *equilibrium) criticalEta() (verify.Number, error) {
 		return min(r*eta, 10) // per step, which is nearer to linear, and finite
 	}
 	const factor, reach = 4, 6
-	low, high := q.eta, q.eta
+	ceiling := q.largestStep()
+	low := min(q.eta, ceiling)
+	high := low
 	atLow := rate(low)
 	atHigh := atLow
 	for range reach {
-		if atHigh > 0 {
-			low, atLow, high = high, atHigh, high*factor
+		if atHigh > 0 && high < ceiling {
+			low, atLow, high = high, atHigh, min(high*factor, ceiling)
 			atHigh = rate(high)
 		} else if atLow <= 0 {
 			high, atHigh, low = low, atLow, low/factor
@@ -55,6 +66,8 @@ func (q *equilibrium) criticalEta() (verify.Number, error) {
 	switch {
 	case failure != nil:
 		return unknown, fmt.Errorf("the search for it ended between %.3g and %.3g: %w", low, high, failure)
+	case atHigh > 0 && high == ceiling:
+		return unknown, fmt.Errorf("it is stable up to %.3g, beyond which a series in η says nothing", high)
 	case atHigh > 0:
 		return unknown, fmt.Errorf("it is stable at each step size tried, up to %.3g", high)
 	case atLow <= 0:

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/verify/internal/linear"
@@ -56,15 +57,28 @@ const maxSize = 1000
 // place returns where a state starts among the side's entries.
 func (s *side) place(state *formula.Node) (at int) {
 	for _, z := range s.States[:slices.Index(s.States, state)] {
-		at += s.on.Resize(z).Shape.Len()
+		at += s.length(z)
 	}
 	return at
 }
+
+func (s *side) length(state *formula.Node) int { return s.on.Resize(state).Shape.Len() }
 
 func (s *side) exact() bool { return s.Affine && (s.loss == nil || s.loss.IsQuadratic()) }
 
 // After the time early a warm-up is over, and at late a schedule has done all that it will.
 const early, late = 10, 1e7
+
+// driftRadius returns the spectral radius of the drift's Jacobian at z, or 0 where it has none.
+func (s *side) driftRadius(constants numeric.Point, z []float64) (radius float64) {
+	if g, err := s.Drift().Affine(constants, z); err == nil {
+		values, _ := moments.System{Mean: g}.Eigenvalues()
+		for _, λ := range values {
+			radius = max(radius, cmplx.Abs(λ))
+		}
+	}
+	return radius
+}
 
 // defaultEta returns 0.1, or a round step size that is small against the drift
 // both at the start and at the stationary point.
@@ -82,12 +96,7 @@ func (s *side) defaultEta() (float64, error) {
 	}
 	eta, stiffness := 0.1, 0.0
 	for _, z := range places {
-		if g, err := s.Drift().Affine(linear.At(constants, t0+early), z); err == nil {
-			values, _ := moments.System{Mean: g}.Eigenvalues() // none, where the drift is not smooth
-			for _, λ := range values {
-				stiffness = max(stiffness, cmplx.Abs(λ))
-			}
-		}
+		stiffness = max(stiffness, s.driftRadius(linear.At(constants, t0+early), z))
 	}
 	if s.process.Decay != nil {
 		decay, err := s.on.Eval(s.process.Decay, constants)

@@ -26,11 +26,31 @@ func (q *equilibrium) seen() (moments.System, *mat.Dense) {
 	return q.system.Observable(rows)
 }
 
+// withoutIdle returns the equilibrium with no effect of the idle states' deviations on any state.
+func (q *equilibrium) withoutIdle() *equilibrium {
+	cut := func(g *mat.Dense) *mat.Dense {
+		g = mat.DenseCopyOf(g)
+		for _, z := range q.idle {
+			g.Slice(0, q.Size, q.place(z), q.place(z)+q.length(z)).(*mat.Dense).Zero()
+		}
+		return g
+	}
+	other := *q
+	other.idle, other.system.Mean, other.system.Terms = nil, cut(q.system.Mean), nil
+	for _, t := range q.system.Terms {
+		other.system.Terms = append(other.system.Terms, moments.Term{Weight: t.Weight, G: cut(t.G)})
+	}
+	return &other
+}
+
 // descentRate returns the decay rate of E f. Off a minimum the loss follows the
 // mean along its gradient, which decays at half the rate of its square.
 func (q *equilibrium) descentRate() (float64, error) {
 	system, _ := q.seen()
 	rate, err := system.Rate()
+	if err == nil && rate > 0 && len(q.idle) > 0 {
+		return q.withoutIdle().descentRate()
+	}
 	if err != nil || !q.sloped || !q.isSloped() || rate <= 0 {
 		return rate, err
 	}
@@ -58,9 +78,7 @@ func (q *equilibrium) summarise() (Summary, *mat.Dense, error) {
 	}
 	stable := rate > 0
 	s := Summary{DescentRate: verify.Number(rate), StationaryLoss: unknown, Stable: &stable, Reasons: map[string]string{}}
-	if k := slices.IndexFunc(values, func(λ complex128) bool { return math.Abs(imag(λ)) > 1e-6*cmplx.Abs(λ) }); k >= 0 {
-		s.Frequency = verify.Number(math.Abs(imag(values[k])))
-	}
+	s.Frequency = verify.Number(frequency(values))
 	if math.IsInf(rate, 1) {
 		s.Reasons["descent_rate"] = "the start is forgotten in finitely many steps"
 	}
@@ -76,6 +94,22 @@ func (q *equilibrium) summarise() (Summary, *mat.Dense, error) {
 		s.Reasons["stationary_loss"] = "it is not mean-square stable at this point, and the linearisation cannot tell where the paths go"
 	}
 	return s, covariance, nil
+}
+
+// frequency returns that of the slowest mode that oscillates, or 0. Momentum damps many
+// modes nearly alike, so of those within a tenth of the slowest it takes the lowest.
+func frequency(slowestFirst []complex128) float64 {
+	waves := slices.DeleteFunc(slowestFirst, func(λ complex128) bool { return !(math.Abs(imag(λ)) > 1e-6*cmplx.Abs(λ)) })
+	if len(waves) == 0 {
+		return 0
+	}
+	lowest := math.Inf(1)
+	for _, λ := range waves {
+		if real(waves[0])-real(λ) <= 0.1*math.Abs(real(waves[0])) {
+			lowest = min(lowest, math.Abs(imag(λ)))
+		}
+	}
+	return lowest
 }
 
 // stationary returns the limit of E f − min f, and that of the covariance unless a
