@@ -284,6 +284,17 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+func TestNoiseThatVanishesLeavesNoFloor(t *testing.T) {
+	for rule, problem := range map[string]string{
+		"extragradient": "game",
+		"sgd":           "noise c ~ rows([0.5, 1, 2])\nf(x) = c*(exp(x[0] - 0.3) - x[0])\nstart x = [1]",
+	} {
+		a := run(rule, problem, nil, Options{})
+		near(t, "the loss", a.StationaryLoss, 0, 0)
+		near(t, "the algorithm's loss", a.Discrete.StationaryLoss, 0, 0)
+	}
+}
+
 // The order 2 drift has stationary points of its own, far from the minimum.
 func TestLargeStepKeepsThePoint(t *testing.T) {
 	a := run("adam-full-batch", "bowl", nil, Options{Eta: 0.1})

@@ -212,7 +212,7 @@ func (q *equilibrium) atRest(s moments.System, z []float64) bool {
 // newton refines a stationary point of the mean dynamics, and returns the system there.
 func (q *equilibrium) newton(start []float64) (z []float64, s moments.System, err error) {
 	z = slices.Clone(start)
-	for range 50 {
+	for k := range 50 {
 		for j := range z {
 			if math.Abs(z[j]) < 1e-13*q.scale {
 				z[j] = 0
@@ -221,7 +221,8 @@ func (q *equilibrium) newton(start []float64) (z []float64, s moments.System, er
 		if s, err = q.System(q.constants, z); err != nil {
 			return nil, s, cannotLinearise(err)
 		}
-		if q.atRest(s, z) {
+		// A start that is nearly 0 takes one more step, which may end at 0 exactly.
+		if size := floats.Norm(z, 2); q.atRest(s, z) && (k > 0 || size == 0 || size > 1e-9*q.scale) {
 			s.Mean.SetCol(q.Size, make([]float64, q.Size))
 			return z, s, nil
 		}
