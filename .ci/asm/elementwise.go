@@ -81,11 +81,7 @@ func (k kernel) assemble() {
 		}
 		var scalars []vec
 		for i, name := range strings.Fields(k.scalars) {
-			p, err := asm.Param(name).Resolve()
-			if err != nil {
-				panic(err)
-			}
-			emit("VBROADCASTSD", p.Addr, set.pinnedRegister(i+1))
+			broadcast(name, set.pinnedRegister(i+1))
 			scalars = append(scalars, pinned(set.pinnedRegister(i+1)))
 		}
 		flags := asm.GP32()

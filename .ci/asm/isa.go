@@ -71,6 +71,15 @@ func place(l operand.LabelRef) { asm.Label(string(l)) }
 // param loads an integer or pointer parameter.
 func param(name string) reg.Register { return asm.Load(asm.Param(name), asm.GP64()) }
 
+// broadcast loads a float parameter into every lane.
+func broadcast(name string, to reg.Register) {
+	p, err := asm.Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	emit("VBROADCASTSD", p.Addr, to)
+}
+
 func clone(r reg.Register) reg.Register {
 	c := asm.GP64()
 	asm.MOVQ(r, c)

@@ -30,10 +30,10 @@ func (set isa) clear(count int) {
 	}
 }
 
-// assembleMatVec assembles the product of 1 to blockRows rows of m with x, added to base
-// unless that is nil.
+// assembleMatVec assembles the product of 1 to blockRows rows of m with x + s·y, added to
+// base. Either of y and base may be nil.
 func assembleMatVec() {
-	function("matVec", "(dst, base, m, x *float64, rows, cols, n int)", func(set isa) {
+	function("matVec", "(dst, base, m, x, y *float64, s float64, rows, cols, n int)", func(set isa) {
 		done, rows := newLabel("end"), param("rows")
 		for r := 1; r < blockRows; r++ {
 			next := newLabel("more")
@@ -79,10 +79,22 @@ func matVecBlock(set isa, rows int) {
 			asm.LEAQ(at(m[0], 0).Idx(rowBytes, 2), m[1])
 			asm.ADDQ(rowBytes, m[1])
 		}
+		y, toY := param("y"), asm.GP64()
+		asm.MOVQ(y, toY)
+		asm.SUBQ(param("x"), toY)
 		repeat("cols", func() {
 			for j := range chains {
 				set.load(at(column, j*set.bytes()), set.vector(sums+j), masked)
 			}
+			alone, s, term := newLabel("alone"), set.vector(sums+chains), set.vector(sums+chains+1)
+			asm.TESTQ(y, y)
+			asm.JEQ(alone)
+			broadcast("s", s)
+			for j := range chains {
+				set.load(at(column, j*set.bytes()).Idx(toY, 1), term, masked)
+				emit("VFMADD231PD", term, s, set.vector(sums+j))
+			}
+			place(alone)
 			for r := range rows {
 				entry, weight := at(m[r/3], 0), set.vector(sums+chains+r%2)
 				if r%3 != 0 {

@@ -72,7 +72,7 @@ func sigmoidVector(dst *float64, a *float64, n int)
 func softplusVector(dst *float64, a *float64, n int)
 
 //go:noescape
-func matVecVector(dst *float64, base *float64, m *float64, x *float64, rows int, cols int, n int)
+func matVecVector(dst *float64, base *float64, m *float64, x *float64, y *float64, s float64, rows int, cols int, n int)
 
 //go:noescape
 func dotVector(dst *float64, a *float64, b *float64, size int, n int)

@@ -4841,21 +4841,21 @@ done8:
 	VZEROUPPER
 	RET
 
-// func matVecVector(dst *float64, base *float64, m *float64, x *float64, rows int, cols int, n int)
+// func matVecVector(dst *float64, base *float64, m *float64, x *float64, y *float64, s float64, rows int, cols int, n int)
 // Requires: AVX
-TEXT ·matVecVector(SB), NOSPLIT, $0-56
+TEXT ·matVecVector(SB), NOSPLIT, $0-72
 	CMPB ·level+0(SB), $0x02
 	JNE  avx2
-	MOVQ rows+32(FP), AX
+	MOVQ rows+48(FP), AX
 	CMPQ AX, $0x01
 	JNE  more2
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), BX
+	MOVQ n+64(FP), BX
 	CMPQ BX, $0x20
 	JLT  done4
 
@@ -4882,13 +4882,30 @@ zero5:
 started6:
 	MOVQ CX, SI
 	MOVQ m+16(FP), DI
-	MOVQ cols+40(FP), R8
+	MOVQ y+32(FP), R8
+	MOVQ R8, R9
+	MOVQ x+24(FP), R10
+	SUBQ R10, R9
+	MOVQ cols+56(FP), R10
 
 term7:
 	VMOVUPD      (SI), Z4
 	VMOVUPD      64(SI), Z5
 	VMOVUPD      128(SI), Z6
 	VMOVUPD      192(SI), Z7
+	TESTQ        R8, R8
+	JEQ          alone8
+	VBROADCASTSD s+40(FP), Z8
+	VMOVUPD      (SI)(R9*1), Z9
+	VFMADD231PD  Z9, Z8, Z4
+	VMOVUPD      64(SI)(R9*1), Z9
+	VFMADD231PD  Z9, Z8, Z5
+	VMOVUPD      128(SI)(R9*1), Z9
+	VFMADD231PD  Z9, Z8, Z6
+	VMOVUPD      192(SI)(R9*1), Z9
+	VFMADD231PD  Z9, Z8, Z7
+
+alone8:
 	VBROADCASTSD (DI), Z8
 	VFMADD231PD  Z4, Z8, Z0
 	VFMADD231PD  Z5, Z8, Z1
@@ -4896,7 +4913,7 @@ term7:
 	VFMADD231PD  Z7, Z8, Z3
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
-	DECQ         R8
+	DECQ         R10
 	JNE          term7
 	MOVQ         AX, SI
 	VMOVUPD      Z0, (SI)
@@ -4912,66 +4929,77 @@ term7:
 done4:
 	ADDQ $0x07, BX
 	CMPQ BX, $0x08
-	JLT  done9
+	JLT  done10
 
-loop8:
+loop9:
 	VMOVQ        BX, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), SI
 	TESTQ        SI, SI
-	JEQ          zero10
+	JEQ          zero11
 	ADDQ         AX, SI
 	MOVQ         dst+0(FP), DI
 	SUBQ         DI, SI
 	VMOVUPD.Z    (SI), K7, Z0
 	ADDQ         DX, SI
-	JMP          started11
+	JMP          started12
 
-zero10:
+zero11:
 	VXORPD Z0, Z0, Z0
 
-started11:
+started12:
 	MOVQ CX, SI
 	MOVQ m+16(FP), DI
-	MOVQ cols+40(FP), R8
+	MOVQ y+32(FP), R8
+	MOVQ R8, R9
+	MOVQ x+24(FP), R10
+	SUBQ R10, R9
+	MOVQ cols+56(FP), R10
 
-term12:
+term13:
 	VMOVUPD.Z    (SI), K7, Z1
+	TESTQ        R8, R8
+	JEQ          alone14
+	VBROADCASTSD s+40(FP), Z2
+	VMOVUPD.Z    (SI)(R9*1), K7, Z3
+	VFMADD231PD  Z3, Z2, Z1
+
+alone14:
 	VBROADCASTSD (DI), Z2
 	VFMADD231PD  Z1, Z2, Z0
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
-	DECQ         R8
-	JNE          term12
+	DECQ         R10
+	JNE          term13
 	MOVQ         AX, SI
 	VMOVUPD      Z0, K7, (SI)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, BX
 	CMPQ         BX, $0x08
-	JGE          loop8
+	JGE          loop9
 
-done9:
+done10:
 	JMP end1
 
 more2:
 	CMPQ AX, $0x02
-	JNE  more13
+	JNE  more15
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x20
-	JLT  done15
+	JLT  done17
 
-loop14:
+loop16:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero16
+	JEQ     zero18
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -4985,9 +5013,9 @@ loop14:
 	VMOVUPD 128(DI), Z6
 	VMOVUPD 192(DI), Z7
 	ADDQ    DX, DI
-	JMP     started17
+	JMP     started19
 
-zero16:
+zero18:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -4997,16 +5025,33 @@ zero16:
 	VXORPD Z6, Z6, Z6
 	VXORPD Z7, Z7, Z7
 
-started17:
+started19:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term18:
+term20:
 	VMOVUPD      (DI), Z8
 	VMOVUPD      64(DI), Z9
 	VMOVUPD      128(DI), Z10
 	VMOVUPD      192(DI), Z11
+	TESTQ        R9, R9
+	JEQ          alone21
+	VBROADCASTSD s+40(FP), Z12
+	VMOVUPD      (DI)(R10*1), Z13
+	VFMADD231PD  Z13, Z12, Z8
+	VMOVUPD      64(DI)(R10*1), Z13
+	VFMADD231PD  Z13, Z12, Z9
+	VMOVUPD      128(DI)(R10*1), Z13
+	VFMADD231PD  Z13, Z12, Z10
+	VMOVUPD      192(DI)(R10*1), Z13
+	VFMADD231PD  Z13, Z12, Z11
+
+alone21:
 	VBROADCASTSD (R8), Z12
 	VFMADD231PD  Z8, Z12, Z0
 	VFMADD231PD  Z9, Z12, Z1
@@ -5019,8 +5064,8 @@ term18:
 	VFMADD231PD  Z11, Z13, Z7
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term18
+	DECQ         R11
+	JNE          term20
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5035,20 +5080,20 @@ term18:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop14
+	JGE          loop16
 
-done15:
+done17:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done20
+	JLT  done23
 
-loop19:
+loop22:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero21
+	JEQ          zero24
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -5056,27 +5101,38 @@ loop19:
 	ADDQ         DX, DI
 	VMOVUPD.Z    (DI), K7, Z1
 	ADDQ         DX, DI
-	JMP          started22
+	JMP          started25
 
-zero21:
+zero24:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 
-started22:
+started25:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term23:
+term26:
 	VMOVUPD.Z    (DI), K7, Z2
+	TESTQ        R9, R9
+	JEQ          alone27
+	VBROADCASTSD s+40(FP), Z3
+	VMOVUPD.Z    (DI)(R10*1), K7, Z4
+	VFMADD231PD  Z4, Z3, Z2
+
+alone27:
 	VBROADCASTSD (R8), Z3
 	VFMADD231PD  Z2, Z3, Z0
 	VBROADCASTSD (R8)(BX*1), Z4
 	VFMADD231PD  Z2, Z4, Z1
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term23
+	DECQ         R11
+	JNE          term26
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5085,28 +5141,28 @@ term23:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop19
+	JGE          loop22
 
-done20:
+done23:
 	JMP end1
 
-more13:
+more15:
 	CMPQ AX, $0x03
-	JNE  more24
+	JNE  more28
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x20
-	JLT  done26
+	JLT  done30
 
-loop25:
+loop29:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero27
+	JEQ     zero31
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -5125,9 +5181,9 @@ loop25:
 	VMOVUPD 128(DI), Z10
 	VMOVUPD 192(DI), Z11
 	ADDQ    DX, DI
-	JMP     started28
+	JMP     started32
 
-zero27:
+zero31:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5141,16 +5197,33 @@ zero27:
 	VXORPD Z10, Z10, Z10
 	VXORPD Z11, Z11, Z11
 
-started28:
+started32:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term29:
+term33:
 	VMOVUPD      (DI), Z12
 	VMOVUPD      64(DI), Z13
 	VMOVUPD      128(DI), Z14
 	VMOVUPD      192(DI), Z15
+	TESTQ        R9, R9
+	JEQ          alone34
+	VBROADCASTSD s+40(FP), Z16
+	VMOVUPD      (DI)(R10*1), Z17
+	VFMADD231PD  Z17, Z16, Z12
+	VMOVUPD      64(DI)(R10*1), Z17
+	VFMADD231PD  Z17, Z16, Z13
+	VMOVUPD      128(DI)(R10*1), Z17
+	VFMADD231PD  Z17, Z16, Z14
+	VMOVUPD      192(DI)(R10*1), Z17
+	VFMADD231PD  Z17, Z16, Z15
+
+alone34:
 	VBROADCASTSD (R8), Z16
 	VFMADD231PD  Z12, Z16, Z0
 	VFMADD231PD  Z13, Z16, Z1
@@ -5168,8 +5241,8 @@ term29:
 	VFMADD231PD  Z15, Z16, Z11
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term29
+	DECQ         R11
+	JNE          term33
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5189,20 +5262,20 @@ term29:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop25
+	JGE          loop29
 
-done26:
+done30:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done31
+	JLT  done36
 
-loop30:
+loop35:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero32
+	JEQ          zero37
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -5212,20 +5285,31 @@ loop30:
 	ADDQ         DX, DI
 	VMOVUPD.Z    (DI), K7, Z2
 	ADDQ         DX, DI
-	JMP          started33
+	JMP          started38
 
-zero32:
+zero37:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 
-started33:
+started38:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term34:
+term39:
 	VMOVUPD.Z    (DI), K7, Z3
+	TESTQ        R9, R9
+	JEQ          alone40
+	VBROADCASTSD s+40(FP), Z4
+	VMOVUPD.Z    (DI)(R10*1), K7, Z5
+	VFMADD231PD  Z5, Z4, Z3
+
+alone40:
 	VBROADCASTSD (R8), Z4
 	VFMADD231PD  Z3, Z4, Z0
 	VBROADCASTSD (R8)(BX*1), Z5
@@ -5234,8 +5318,8 @@ term34:
 	VFMADD231PD  Z3, Z4, Z2
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term34
+	DECQ         R11
+	JNE          term39
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5246,28 +5330,28 @@ term34:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop30
+	JGE          loop35
 
-done31:
+done36:
 	JMP end1
 
-more24:
+more28:
 	CMPQ AX, $0x04
-	JNE  more35
+	JNE  more41
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x20
-	JLT  done37
+	JLT  done43
 
-loop36:
+loop42:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero38
+	JEQ     zero44
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -5291,9 +5375,9 @@ loop36:
 	VMOVUPD 128(DI), Z14
 	VMOVUPD 192(DI), Z15
 	ADDQ    DX, DI
-	JMP     started39
+	JMP     started45
 
-zero38:
+zero44:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5311,18 +5395,35 @@ zero38:
 	VXORPD Z14, Z14, Z14
 	VXORPD Z15, Z15, Z15
 
-started39:
+started45:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term40:
+term46:
 	VMOVUPD      (DI), Z16
 	VMOVUPD      64(DI), Z17
 	VMOVUPD      128(DI), Z18
 	VMOVUPD      192(DI), Z19
+	TESTQ        R10, R10
+	JEQ          alone47
+	VBROADCASTSD s+40(FP), Z20
+	VMOVUPD      (DI)(R11*1), Z21
+	VFMADD231PD  Z21, Z20, Z16
+	VMOVUPD      64(DI)(R11*1), Z21
+	VFMADD231PD  Z21, Z20, Z17
+	VMOVUPD      128(DI)(R11*1), Z21
+	VFMADD231PD  Z21, Z20, Z18
+	VMOVUPD      192(DI)(R11*1), Z21
+	VFMADD231PD  Z21, Z20, Z19
+
+alone47:
 	VBROADCASTSD (R8), Z20
 	VFMADD231PD  Z16, Z20, Z0
 	VFMADD231PD  Z17, Z20, Z1
@@ -5346,8 +5447,8 @@ term40:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term40
+	DECQ         R12
+	JNE          term46
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5372,20 +5473,20 @@ term40:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop36
+	JGE          loop42
 
-done37:
+done43:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done42
+	JLT  done49
 
-loop41:
+loop48:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero43
+	JEQ          zero50
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -5397,23 +5498,34 @@ loop41:
 	ADDQ         DX, DI
 	VMOVUPD.Z    (DI), K7, Z3
 	ADDQ         DX, DI
-	JMP          started44
+	JMP          started51
 
-zero43:
+zero50:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 
-started44:
+started51:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term45:
+term52:
 	VMOVUPD.Z    (DI), K7, Z4
+	TESTQ        R10, R10
+	JEQ          alone53
+	VBROADCASTSD s+40(FP), Z5
+	VMOVUPD.Z    (DI)(R11*1), K7, Z6
+	VFMADD231PD  Z6, Z5, Z4
+
+alone53:
 	VBROADCASTSD (R8), Z5
 	VFMADD231PD  Z4, Z5, Z0
 	VBROADCASTSD (R8)(BX*1), Z6
@@ -5425,8 +5537,8 @@ term45:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term45
+	DECQ         R12
+	JNE          term52
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5439,28 +5551,28 @@ term45:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop41
+	JGE          loop48
 
-done42:
+done49:
 	JMP end1
 
-more35:
+more41:
 	CMPQ AX, $0x05
-	JNE  more46
+	JNE  more54
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x20
-	JLT  done48
+	JLT  done56
 
-loop47:
+loop55:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero49
+	JEQ     zero57
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -5489,9 +5601,9 @@ loop47:
 	VMOVUPD 128(DI), Z18
 	VMOVUPD 192(DI), Z19
 	ADDQ    DX, DI
-	JMP     started50
+	JMP     started58
 
-zero49:
+zero57:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5513,18 +5625,35 @@ zero49:
 	VXORPD Z18, Z18, Z18
 	VXORPD Z19, Z19, Z19
 
-started50:
+started58:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term51:
+term59:
 	VMOVUPD      (DI), Z20
 	VMOVUPD      64(DI), Z21
 	VMOVUPD      128(DI), Z22
 	VMOVUPD      192(DI), Z23
+	TESTQ        R10, R10
+	JEQ          alone60
+	VBROADCASTSD s+40(FP), Z24
+	VMOVUPD      (DI)(R11*1), Z25
+	VFMADD231PD  Z25, Z24, Z20
+	VMOVUPD      64(DI)(R11*1), Z25
+	VFMADD231PD  Z25, Z24, Z21
+	VMOVUPD      128(DI)(R11*1), Z25
+	VFMADD231PD  Z25, Z24, Z22
+	VMOVUPD      192(DI)(R11*1), Z25
+	VFMADD231PD  Z25, Z24, Z23
+
+alone60:
 	VBROADCASTSD (R8), Z24
 	VFMADD231PD  Z20, Z24, Z0
 	VFMADD231PD  Z21, Z24, Z1
@@ -5553,8 +5682,8 @@ term51:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term51
+	DECQ         R12
+	JNE          term59
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5584,20 +5713,20 @@ term51:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop47
+	JGE          loop55
 
-done48:
+done56:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done53
+	JLT  done62
 
-loop52:
+loop61:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero54
+	JEQ          zero63
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -5611,24 +5740,35 @@ loop52:
 	ADDQ         DX, DI
 	VMOVUPD.Z    (DI), K7, Z4
 	ADDQ         DX, DI
-	JMP          started55
+	JMP          started64
 
-zero54:
+zero63:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 	VXORPD Z4, Z4, Z4
 
-started55:
+started64:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term56:
+term65:
 	VMOVUPD.Z    (DI), K7, Z5
+	TESTQ        R10, R10
+	JEQ          alone66
+	VBROADCASTSD s+40(FP), Z6
+	VMOVUPD.Z    (DI)(R11*1), K7, Z7
+	VFMADD231PD  Z7, Z6, Z5
+
+alone66:
 	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z5, Z6, Z0
 	VBROADCASTSD (R8)(BX*1), Z7
@@ -5642,8 +5782,8 @@ term56:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term56
+	DECQ         R12
+	JNE          term65
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5658,26 +5798,26 @@ term56:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop52
+	JGE          loop61
 
-done53:
+done62:
 	JMP end1
 
-more46:
+more54:
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x20
-	JLT  done58
+	JLT  done68
 
-loop57:
+loop67:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero59
+	JEQ     zero69
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -5711,9 +5851,9 @@ loop57:
 	VMOVUPD 128(DI), Z22
 	VMOVUPD 192(DI), Z23
 	ADDQ    DX, DI
-	JMP     started60
+	JMP     started70
 
-zero59:
+zero69:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5739,18 +5879,35 @@ zero59:
 	VXORPD Z22, Z22, Z22
 	VXORPD Z23, Z23, Z23
 
-started60:
+started70:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term61:
+term71:
 	VMOVUPD      (DI), Z24
 	VMOVUPD      64(DI), Z25
 	VMOVUPD      128(DI), Z26
 	VMOVUPD      192(DI), Z27
+	TESTQ        R10, R10
+	JEQ          alone72
+	VBROADCASTSD s+40(FP), Z28
+	VMOVUPD      (DI)(R11*1), Z29
+	VFMADD231PD  Z29, Z28, Z24
+	VMOVUPD      64(DI)(R11*1), Z29
+	VFMADD231PD  Z29, Z28, Z25
+	VMOVUPD      128(DI)(R11*1), Z29
+	VFMADD231PD  Z29, Z28, Z26
+	VMOVUPD      192(DI)(R11*1), Z29
+	VFMADD231PD  Z29, Z28, Z27
+
+alone72:
 	VBROADCASTSD (R8), Z28
 	VFMADD231PD  Z24, Z28, Z0
 	VFMADD231PD  Z25, Z28, Z1
@@ -5784,8 +5941,8 @@ term61:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term61
+	DECQ         R12
+	JNE          term71
 	MOVQ         AX, DI
 	VMOVUPD      Z0, (DI)
 	VMOVUPD      Z1, 64(DI)
@@ -5820,20 +5977,20 @@ term61:
 	ADDQ         $0x00000100, CX
 	SUBQ         $0x20, SI
 	CMPQ         SI, $0x20
-	JGE          loop57
+	JGE          loop67
 
-done58:
+done68:
 	ADDQ $0x07, SI
 	CMPQ SI, $0x08
-	JLT  done63
+	JLT  done74
 
-loop62:
+loop73:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero64
+	JEQ          zero75
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -5849,9 +6006,9 @@ loop62:
 	ADDQ         DX, DI
 	VMOVUPD.Z    (DI), K7, Z5
 	ADDQ         DX, DI
-	JMP          started65
+	JMP          started76
 
-zero64:
+zero75:
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -5859,15 +6016,26 @@ zero64:
 	VXORPD Z4, Z4, Z4
 	VXORPD Z5, Z5, Z5
 
-started65:
+started76:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term66:
+term77:
 	VMOVUPD.Z    (DI), K7, Z6
+	TESTQ        R10, R10
+	JEQ          alone78
+	VBROADCASTSD s+40(FP), Z7
+	VMOVUPD.Z    (DI)(R11*1), K7, Z8
+	VFMADD231PD  Z8, Z7, Z6
+
+alone78:
 	VBROADCASTSD (R8), Z7
 	VFMADD231PD  Z6, Z7, Z0
 	VBROADCASTSD (R8)(BX*1), Z8
@@ -5883,8 +6051,8 @@ term66:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term66
+	DECQ         R12
+	JNE          term77
 	MOVQ         AX, DI
 	VMOVUPD      Z0, K7, (DI)
 	ADDQ         DX, DI
@@ -5901,31 +6069,31 @@ term66:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop62
+	JGE          loop73
 
-done63:
+done74:
 end1:
 	VZEROUPPER
 	RET
 
 avx2:
-	MOVQ rows+32(FP), AX
+	MOVQ rows+48(FP), AX
 	CMPQ AX, $0x01
-	JNE  more68
+	JNE  more80
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), BX
+	MOVQ n+64(FP), BX
 	CMPQ BX, $0x10
-	JLT  done70
+	JLT  done82
 
-loop69:
+loop81:
 	MOVQ    base+8(FP), SI
 	TESTQ   SI, SI
-	JEQ     zero71
+	JEQ     zero83
 	ADDQ    AX, SI
 	MOVQ    dst+0(FP), DI
 	SUBQ    DI, SI
@@ -5934,24 +6102,41 @@ loop69:
 	VMOVUPD 64(SI), Y2
 	VMOVUPD 96(SI), Y3
 	ADDQ    DX, SI
-	JMP     started72
+	JMP     started84
 
-zero71:
+zero83:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 
-started72:
+started84:
 	MOVQ CX, SI
 	MOVQ m+16(FP), DI
-	MOVQ cols+40(FP), R8
+	MOVQ y+32(FP), R8
+	MOVQ R8, R9
+	MOVQ x+24(FP), R10
+	SUBQ R10, R9
+	MOVQ cols+56(FP), R10
 
-term73:
+term85:
 	VMOVUPD      (SI), Y4
 	VMOVUPD      32(SI), Y5
 	VMOVUPD      64(SI), Y6
 	VMOVUPD      96(SI), Y7
+	TESTQ        R8, R8
+	JEQ          alone86
+	VBROADCASTSD s+40(FP), Y8
+	VMOVUPD      (SI)(R9*1), Y9
+	VFMADD231PD  Y9, Y8, Y4
+	VMOVUPD      32(SI)(R9*1), Y9
+	VFMADD231PD  Y9, Y8, Y5
+	VMOVUPD      64(SI)(R9*1), Y9
+	VFMADD231PD  Y9, Y8, Y6
+	VMOVUPD      96(SI)(R9*1), Y9
+	VFMADD231PD  Y9, Y8, Y7
+
+alone86:
 	VBROADCASTSD (DI), Y8
 	VFMADD231PD  Y4, Y8, Y0
 	VFMADD231PD  Y5, Y8, Y1
@@ -5959,8 +6144,8 @@ term73:
 	VFMADD231PD  Y7, Y8, Y3
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
-	DECQ         R8
-	JNE          term73
+	DECQ         R10
+	JNE          term85
 	MOVQ         AX, SI
 	VMOVUPD      Y0, (SI)
 	VMOVUPD      Y1, 32(SI)
@@ -5970,71 +6155,82 @@ term73:
 	ADDQ         $0x00000080, CX
 	SUBQ         $0x10, BX
 	CMPQ         BX, $0x10
-	JGE          loop69
+	JGE          loop81
 
-done70:
+done82:
 	ADDQ $0x03, BX
 	CMPQ BX, $0x04
-	JLT  done75
+	JLT  done88
 
-loop74:
+loop87:
 	VMOVQ        BX, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), SI
 	TESTQ        SI, SI
-	JEQ          zero76
+	JEQ          zero89
 	ADDQ         AX, SI
 	MOVQ         dst+0(FP), DI
 	SUBQ         DI, SI
 	VMASKMOVPD   (SI), Y15, Y0
 	ADDQ         DX, SI
-	JMP          started77
+	JMP          started90
 
-zero76:
+zero89:
 	VXORPD Y0, Y0, Y0
 
-started77:
+started90:
 	MOVQ CX, SI
 	MOVQ m+16(FP), DI
-	MOVQ cols+40(FP), R8
+	MOVQ y+32(FP), R8
+	MOVQ R8, R9
+	MOVQ x+24(FP), R10
+	SUBQ R10, R9
+	MOVQ cols+56(FP), R10
 
-term78:
+term91:
 	VMASKMOVPD   (SI), Y15, Y1
+	TESTQ        R8, R8
+	JEQ          alone92
+	VBROADCASTSD s+40(FP), Y2
+	VMASKMOVPD   (SI)(R9*1), Y15, Y3
+	VFMADD231PD  Y3, Y2, Y1
+
+alone92:
 	VBROADCASTSD (DI), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         DX, SI
 	ADDQ         $0x00000008, DI
-	DECQ         R8
-	JNE          term78
+	DECQ         R10
+	JNE          term91
 	MOVQ         AX, SI
 	VMASKMOVPD   Y0, Y15, (SI)
 	ADDQ         $0x00000020, AX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, BX
 	CMPQ         BX, $0x04
-	JGE          loop74
+	JGE          loop87
 
-done75:
-	JMP end67
+done88:
+	JMP end79
 
-more68:
+more80:
 	CMPQ AX, $0x02
-	JNE  more79
+	JNE  more93
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x10
-	JLT  done81
+	JLT  done95
 
-loop80:
+loop94:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero82
+	JEQ     zero96
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -6048,9 +6244,9 @@ loop80:
 	VMOVUPD 64(DI), Y6
 	VMOVUPD 96(DI), Y7
 	ADDQ    DX, DI
-	JMP     started83
+	JMP     started97
 
-zero82:
+zero96:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6060,16 +6256,33 @@ zero82:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 
-started83:
+started97:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term84:
+term98:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      32(DI), Y9
 	VMOVUPD      64(DI), Y10
 	VMOVUPD      96(DI), Y11
+	TESTQ        R9, R9
+	JEQ          alone99
+	VBROADCASTSD s+40(FP), Y12
+	VMOVUPD      (DI)(R10*1), Y13
+	VFMADD231PD  Y13, Y12, Y8
+	VMOVUPD      32(DI)(R10*1), Y13
+	VFMADD231PD  Y13, Y12, Y9
+	VMOVUPD      64(DI)(R10*1), Y13
+	VFMADD231PD  Y13, Y12, Y10
+	VMOVUPD      96(DI)(R10*1), Y13
+	VFMADD231PD  Y13, Y12, Y11
+
+alone99:
 	VBROADCASTSD (R8), Y12
 	VFMADD231PD  Y8, Y12, Y0
 	VFMADD231PD  Y9, Y12, Y1
@@ -6082,8 +6295,8 @@ term84:
 	VFMADD231PD  Y11, Y13, Y7
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term84
+	DECQ         R11
+	JNE          term98
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6098,20 +6311,20 @@ term84:
 	ADDQ         $0x00000080, CX
 	SUBQ         $0x10, SI
 	CMPQ         SI, $0x10
-	JGE          loop80
+	JGE          loop94
 
-done81:
+done95:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done86
+	JLT  done101
 
-loop85:
+loop100:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero87
+	JEQ          zero102
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -6119,27 +6332,38 @@ loop85:
 	ADDQ         DX, DI
 	VMASKMOVPD   (DI), Y15, Y1
 	ADDQ         DX, DI
-	JMP          started88
+	JMP          started103
 
-zero87:
+zero102:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 
-started88:
+started103:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term89:
+term104:
 	VMASKMOVPD   (DI), Y15, Y2
+	TESTQ        R9, R9
+	JEQ          alone105
+	VBROADCASTSD s+40(FP), Y3
+	VMASKMOVPD   (DI)(R10*1), Y15, Y4
+	VFMADD231PD  Y4, Y3, Y2
+
+alone105:
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y2, Y3, Y0
 	VBROADCASTSD (R8)(BX*1), Y4
 	VFMADD231PD  Y2, Y4, Y1
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term89
+	DECQ         R11
+	JNE          term104
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6148,28 +6372,28 @@ term89:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop85
+	JGE          loop100
 
-done86:
-	JMP end67
+done101:
+	JMP end79
 
-more79:
+more93:
 	CMPQ AX, $0x03
-	JNE  more90
+	JNE  more106
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x08
-	JLT  done92
+	JLT  done108
 
-loop91:
+loop107:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero93
+	JEQ     zero109
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -6182,9 +6406,9 @@ loop91:
 	VMOVUPD (DI), Y4
 	VMOVUPD 32(DI), Y5
 	ADDQ    DX, DI
-	JMP     started94
+	JMP     started110
 
-zero93:
+zero109:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6192,14 +6416,27 @@ zero93:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 
-started94:
+started110:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term95:
+term111:
 	VMOVUPD      (DI), Y6
 	VMOVUPD      32(DI), Y7
+	TESTQ        R9, R9
+	JEQ          alone112
+	VBROADCASTSD s+40(FP), Y8
+	VMOVUPD      (DI)(R10*1), Y9
+	VFMADD231PD  Y9, Y8, Y6
+	VMOVUPD      32(DI)(R10*1), Y9
+	VFMADD231PD  Y9, Y8, Y7
+
+alone112:
 	VBROADCASTSD (R8), Y8
 	VFMADD231PD  Y6, Y8, Y0
 	VFMADD231PD  Y7, Y8, Y1
@@ -6211,8 +6448,8 @@ term95:
 	VFMADD231PD  Y7, Y8, Y5
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term95
+	DECQ         R11
+	JNE          term111
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6226,20 +6463,20 @@ term95:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop91
+	JGE          loop107
 
-done92:
+done108:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done97
+	JLT  done114
 
-loop96:
+loop113:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero98
+	JEQ          zero115
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -6249,20 +6486,31 @@ loop96:
 	ADDQ         DX, DI
 	VMASKMOVPD   (DI), Y15, Y2
 	ADDQ         DX, DI
-	JMP          started99
+	JMP          started116
 
-zero98:
+zero115:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 
-started99:
+started116:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
-	MOVQ cols+40(FP), R9
+	MOVQ y+32(FP), R9
+	MOVQ R9, R10
+	MOVQ x+24(FP), R11
+	SUBQ R11, R10
+	MOVQ cols+56(FP), R11
 
-term100:
+term117:
 	VMASKMOVPD   (DI), Y15, Y3
+	TESTQ        R9, R9
+	JEQ          alone118
+	VBROADCASTSD s+40(FP), Y4
+	VMASKMOVPD   (DI)(R10*1), Y15, Y5
+	VFMADD231PD  Y5, Y4, Y3
+
+alone118:
 	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y3, Y4, Y0
 	VBROADCASTSD (R8)(BX*1), Y5
@@ -6271,8 +6519,8 @@ term100:
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
-	DECQ         R9
-	JNE          term100
+	DECQ         R11
+	JNE          term117
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6283,28 +6531,28 @@ term100:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop96
+	JGE          loop113
 
-done97:
-	JMP end67
+done114:
+	JMP end79
 
-more90:
+more106:
 	CMPQ AX, $0x04
-	JNE  more101
+	JNE  more119
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x08
-	JLT  done103
+	JLT  done121
 
-loop102:
+loop120:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero104
+	JEQ     zero122
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -6320,9 +6568,9 @@ loop102:
 	VMOVUPD (DI), Y6
 	VMOVUPD 32(DI), Y7
 	ADDQ    DX, DI
-	JMP     started105
+	JMP     started123
 
-zero104:
+zero122:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6332,16 +6580,29 @@ zero104:
 	VXORPD Y6, Y6, Y6
 	VXORPD Y7, Y7, Y7
 
-started105:
+started123:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term106:
+term124:
 	VMOVUPD      (DI), Y8
 	VMOVUPD      32(DI), Y9
+	TESTQ        R10, R10
+	JEQ          alone125
+	VBROADCASTSD s+40(FP), Y10
+	VMOVUPD      (DI)(R11*1), Y11
+	VFMADD231PD  Y11, Y10, Y8
+	VMOVUPD      32(DI)(R11*1), Y11
+	VFMADD231PD  Y11, Y10, Y9
+
+alone125:
 	VBROADCASTSD (R8), Y10
 	VFMADD231PD  Y8, Y10, Y0
 	VFMADD231PD  Y9, Y10, Y1
@@ -6357,8 +6618,8 @@ term106:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term106
+	DECQ         R12
+	JNE          term124
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6375,20 +6636,20 @@ term106:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop102
+	JGE          loop120
 
-done103:
+done121:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done108
+	JLT  done127
 
-loop107:
+loop126:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero109
+	JEQ          zero128
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -6400,23 +6661,34 @@ loop107:
 	ADDQ         DX, DI
 	VMASKMOVPD   (DI), Y15, Y3
 	ADDQ         DX, DI
-	JMP          started110
+	JMP          started129
 
-zero109:
+zero128:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 
-started110:
+started129:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term111:
+term130:
 	VMASKMOVPD   (DI), Y15, Y4
+	TESTQ        R10, R10
+	JEQ          alone131
+	VBROADCASTSD s+40(FP), Y5
+	VMASKMOVPD   (DI)(R11*1), Y15, Y6
+	VFMADD231PD  Y6, Y5, Y4
+
+alone131:
 	VBROADCASTSD (R8), Y5
 	VFMADD231PD  Y4, Y5, Y0
 	VBROADCASTSD (R8)(BX*1), Y6
@@ -6428,8 +6700,8 @@ term111:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term111
+	DECQ         R12
+	JNE          term130
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6442,28 +6714,28 @@ term111:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop107
+	JGE          loop126
 
-done108:
-	JMP end67
+done127:
+	JMP end79
 
-more101:
+more119:
 	CMPQ AX, $0x05
-	JNE  more112
+	JNE  more132
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x08
-	JLT  done114
+	JLT  done134
 
-loop113:
+loop133:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero115
+	JEQ     zero135
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -6482,9 +6754,9 @@ loop113:
 	VMOVUPD (DI), Y8
 	VMOVUPD 32(DI), Y9
 	ADDQ    DX, DI
-	JMP     started116
+	JMP     started136
 
-zero115:
+zero135:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6496,16 +6768,29 @@ zero115:
 	VXORPD Y8, Y8, Y8
 	VXORPD Y9, Y9, Y9
 
-started116:
+started136:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term117:
+term137:
 	VMOVUPD      (DI), Y10
 	VMOVUPD      32(DI), Y11
+	TESTQ        R10, R10
+	JEQ          alone138
+	VBROADCASTSD s+40(FP), Y12
+	VMOVUPD      (DI)(R11*1), Y13
+	VFMADD231PD  Y13, Y12, Y10
+	VMOVUPD      32(DI)(R11*1), Y13
+	VFMADD231PD  Y13, Y12, Y11
+
+alone138:
 	VBROADCASTSD (R8), Y12
 	VFMADD231PD  Y10, Y12, Y0
 	VFMADD231PD  Y11, Y12, Y1
@@ -6524,8 +6809,8 @@ term117:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term117
+	DECQ         R12
+	JNE          term137
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6545,20 +6830,20 @@ term117:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop113
+	JGE          loop133
 
-done114:
+done134:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done119
+	JLT  done140
 
-loop118:
+loop139:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero120
+	JEQ          zero141
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -6572,24 +6857,35 @@ loop118:
 	ADDQ         DX, DI
 	VMASKMOVPD   (DI), Y15, Y4
 	ADDQ         DX, DI
-	JMP          started121
+	JMP          started142
 
-zero120:
+zero141:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 	VXORPD Y4, Y4, Y4
 
-started121:
+started142:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term122:
+term143:
 	VMASKMOVPD   (DI), Y15, Y5
+	TESTQ        R10, R10
+	JEQ          alone144
+	VBROADCASTSD s+40(FP), Y6
+	VMASKMOVPD   (DI)(R11*1), Y15, Y7
+	VFMADD231PD  Y7, Y6, Y5
+
+alone144:
 	VBROADCASTSD (R8), Y6
 	VFMADD231PD  Y5, Y6, Y0
 	VBROADCASTSD (R8)(BX*1), Y7
@@ -6603,8 +6899,8 @@ term122:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term122
+	DECQ         R12
+	JNE          term143
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6619,26 +6915,26 @@ term122:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop118
+	JGE          loop139
 
-done119:
-	JMP end67
+done140:
+	JMP end79
 
-more112:
+more132:
 	MOVQ dst+0(FP), AX
 	MOVQ x+24(FP), CX
-	MOVQ n+48(FP), DX
+	MOVQ n+64(FP), DX
 	SHLQ $0x03, DX
-	MOVQ cols+40(FP), BX
+	MOVQ cols+56(FP), BX
 	SHLQ $0x03, BX
-	MOVQ n+48(FP), SI
+	MOVQ n+64(FP), SI
 	CMPQ SI, $0x08
-	JLT  done124
+	JLT  done146
 
-loop123:
+loop145:
 	MOVQ    base+8(FP), DI
 	TESTQ   DI, DI
-	JEQ     zero125
+	JEQ     zero147
 	ADDQ    AX, DI
 	MOVQ    dst+0(FP), R8
 	SUBQ    R8, DI
@@ -6660,9 +6956,9 @@ loop123:
 	VMOVUPD (DI), Y10
 	VMOVUPD 32(DI), Y11
 	ADDQ    DX, DI
-	JMP     started126
+	JMP     started148
 
-zero125:
+zero147:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6676,16 +6972,29 @@ zero125:
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
 
-started126:
+started148:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term127:
+term149:
 	VMOVUPD      (DI), Y12
 	VMOVUPD      32(DI), Y13
+	TESTQ        R10, R10
+	JEQ          alone150
+	VBROADCASTSD s+40(FP), Y14
+	VMOVUPD      (DI)(R11*1), Y15
+	VFMADD231PD  Y15, Y14, Y12
+	VMOVUPD      32(DI)(R11*1), Y15
+	VFMADD231PD  Y15, Y14, Y13
+
+alone150:
 	VBROADCASTSD (R8), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VFMADD231PD  Y13, Y14, Y1
@@ -6707,8 +7016,8 @@ term127:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term127
+	DECQ         R12
+	JNE          term149
 	MOVQ         AX, DI
 	VMOVUPD      Y0, (DI)
 	VMOVUPD      Y1, 32(DI)
@@ -6731,20 +7040,20 @@ term127:
 	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, SI
 	CMPQ         SI, $0x08
-	JGE          loop123
+	JGE          loop145
 
-done124:
+done146:
 	ADDQ $0x03, SI
 	CMPQ SI, $0x04
-	JLT  done129
+	JLT  done152
 
-loop128:
+loop151:
 	VMOVQ        SI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         base+8(FP), DI
 	TESTQ        DI, DI
-	JEQ          zero130
+	JEQ          zero153
 	ADDQ         AX, DI
 	MOVQ         dst+0(FP), R8
 	SUBQ         R8, DI
@@ -6760,9 +7069,9 @@ loop128:
 	ADDQ         DX, DI
 	VMASKMOVPD   (DI), Y15, Y5
 	ADDQ         DX, DI
-	JMP          started131
+	JMP          started154
 
-zero130:
+zero153:
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -6770,15 +7079,26 @@ zero130:
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 
-started131:
+started154:
 	MOVQ CX, DI
 	MOVQ m+16(FP), R8
 	LEAQ (R8)(BX*2), R9
 	ADDQ BX, R9
-	MOVQ cols+40(FP), R10
+	MOVQ y+32(FP), R10
+	MOVQ R10, R11
+	MOVQ x+24(FP), R12
+	SUBQ R12, R11
+	MOVQ cols+56(FP), R12
 
-term132:
+term155:
 	VMASKMOVPD   (DI), Y15, Y6
+	TESTQ        R10, R10
+	JEQ          alone156
+	VBROADCASTSD s+40(FP), Y7
+	VMASKMOVPD   (DI)(R11*1), Y15, Y8
+	VFMADD231PD  Y8, Y7, Y6
+
+alone156:
 	VBROADCASTSD (R8), Y7
 	VFMADD231PD  Y6, Y7, Y0
 	VBROADCASTSD (R8)(BX*1), Y8
@@ -6794,8 +7114,8 @@ term132:
 	ADDQ         DX, DI
 	ADDQ         $0x00000008, R8
 	ADDQ         $0x00000008, R9
-	DECQ         R10
-	JNE          term132
+	DECQ         R12
+	JNE          term155
 	MOVQ         AX, DI
 	VMASKMOVPD   Y0, Y15, (DI)
 	ADDQ         DX, DI
@@ -6812,10 +7132,10 @@ term132:
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x04, SI
 	CMPQ         SI, $0x04
-	JGE          loop128
+	JGE          loop151
 
-done129:
-end67:
+done152:
+end79:
 	VZEROUPPER
 	RET
 

@@ -52,7 +52,7 @@ func sigmoidVector(dst *float64, a *float64, n int) { panic("unreachable") }
 
 func softplusVector(dst *float64, a *float64, n int) { panic("unreachable") }
 
-func matVecVector(dst *float64, base *float64, m *float64, x *float64, rows int, cols int, n int) {
+func matVecVector(dst *float64, base *float64, m *float64, x *float64, y *float64, s float64, rows int, cols int, n int) {
 	panic("unreachable")
 }
 

@@ -19,15 +19,22 @@ func area(rows, cols int) int {
 
 // MatVec multiplies the vector in each of n lanes by one matrix:
 // dst[r*n+p] = Σ_c m[r*cols+c]·x[c*n+p]. The slice dst must not overlap m or x.
-func MatVec(dst, m, x []float64, rows, cols, n int) { MatVecAdd(dst, nil, m, x, rows, cols, n) }
+func MatVec(dst, m, x []float64, rows, cols, n int) {
+	MatVecAdd(dst, nil, m, x, 0, nil, rows, cols, n)
+}
 
-// MatVecAdd is MatVec with sums that start from base, or from 0 if that is nil. It may be dst.
-func MatVecAdd(dst, base, m, x []float64, rows, cols, n int) {
+// MatVecAdd is MatVec for base + M(x + s·y), in one pass. A nil base or y is left out.
+// The slice dst may be base, but must not overlap y.
+func MatVecAdd(dst, base, m, x []float64, s float64, y []float64, rows, cols, n int) {
 	start(dst, area(rows, n))
 	start(m, area(rows, cols))
 	in := start(x, area(cols, n))
 	if base != nil {
 		start(base, rows*n)
+	}
+	var shift *float64
+	if y != nil {
+		shift = start(y, cols*n)
 	}
 	if level != portable && cols > 0 && n > 0 {
 		for r := 0; r < rows; r += blockRows {
@@ -35,7 +42,7 @@ func MatVecAdd(dst, base, m, x []float64, rows, cols, n int) {
 			if base != nil {
 				from = &base[r*n]
 			}
-			matVecVector(&dst[r*n], from, &m[r*cols], in, min(rows-r, blockRows), cols, n)
+			matVecVector(&dst[r*n], from, &m[r*cols], in, shift, s, min(rows-r, blockRows), cols, n)
 		}
 		return
 	}
@@ -47,7 +54,13 @@ func MatVecAdd(dst, base, m, x []float64, rows, cols, n int) {
 			copy(sum, base[r*n:])
 		}
 		for c, weight := range m[r*cols:][:cols] {
-			AddScaled(sum, sum, weight, x[c*n:])
+			if y == nil {
+				AddScaled(sum, sum, weight, x[c*n:])
+				continue
+			}
+			for p := range sum {
+				sum[p] = math.FMA(weight, math.FMA(s, y[c*n+p], x[c*n+p]), sum[p])
+			}
 		}
 	}
 }

@@ -28,16 +28,16 @@ func TestMatVec(t *testing.T) {
 				dst, check := fenced(t, rows*n)
 				MatVec(dst, m, x, rows, cols, n)
 				mustMatch(t, fmt.Sprint(shape, n), dst, want)
-				base := slices.Clone(want)
+				base, y := slices.Clone(want), normals(r, cols*n)
 				for i := range want {
 					for c := range cols {
-						want[i] = math.FMA(m[i/n*cols+c], x[c*n+i%n], want[i])
+						want[i] = math.FMA(m[i/n*cols+c], math.FMA(0.3, y[c*n+i%n], x[c*n+i%n]), want[i])
 					}
 				}
 				clear(dst)
-				MatVecAdd(dst, base, m, x, rows, cols, n)
+				MatVecAdd(dst, base, m, x, 0.3, y, rows, cols, n)
 				mustMatch(t, "with a base", dst, want)
-				MatVecAdd(base, base, m, x, rows, cols, n)
+				MatVecAdd(base, base, m, x, 0.3, y, rows, cols, n)
 				mustMatch(t, "in place", base, want)
 				check()
 			}

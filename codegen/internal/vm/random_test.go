@@ -16,7 +16,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "1000", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "2000", "rapid.nofailfile": "true"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
@@ -85,11 +85,11 @@ func (m *maker) next(depth int) *node {
 	case 10, 11:
 		return formula.Dot(u, w)
 	case 12:
-		return []*node{formula.Norm(u), formula.Total(u), formula.Index(u, m.choose(m.dim)), formula.Fill(m.pick(0), u.Shape)}[m.choose(4)]
+		return []*node{formula.Norm(u), formula.Total(u), formula.Index(u, m.choose(m.dim)), formula.Fill(m.pick(0), u.Shape)}[m.random.IntN(4)]
 	case 13:
 		return formula.MatMul(formula.Transpose(matrix), u)
 	case 14:
-		return formula.Add(a, formula.Mul(number, formula.MatMul(matrix, u)))
+		return formula.Add(a, formula.Mul(number, formula.MatMul(matrix, []*node{u, formula.Add(formula.Mul(number, b), u)}[m.random.IntN(2)])))
 	case 15:
 		items := make([]*node, m.dim)
 		for k := range items {

@@ -1,6 +1,8 @@
 package vm
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -131,8 +133,10 @@ func (c *compiler) weight(scale float64, shared []*Value) *Value {
 	return product
 }
 
-// maxScaled bounds the entries of a matrix that is copied to take in a number.
-const maxScaled = 1 << 14
+const (
+	maxScaled = 1 << 14 // entries of a matrix that is copied to take in a number
+	maxFused  = 12      // rows of a matrix whose kernel forms its operand, again for every few rows
+)
 
 // scaledProduct returns c and M u, if n is c M u for a small constant M and was left to its user.
 func (c *compiler) scaledProduct(n *formula.Node) (float64, *formula.Node) {
@@ -172,23 +176,40 @@ func (c *compiler) add(n *formula.Node, target *Value) *Value {
 	if product == nil {
 		return c.sum(target, size, rest)
 	}
-	m, u := slices.Clone(c.matrix(product.Args[0]).Data), c.value(product.Args[1])
+	m := slices.Clone(c.matrix(product.Args[0]).Data)
 	floats.Scale(scale, m)
-	var base *Value
-	if t := rest[0]; len(rest) == 1 && t.scale == 1 && len(t.factors) == 1 && t.factors[0].size == size {
-		base = t.factors[0]
+	inner, cols := c.terms(product.Args[1]), product.Args[1].Shape.Len()
+	slices.SortStableFunc(inner, func(a, b term) int { return cmp.Compare(math.Abs(a.scale-1), math.Abs(b.scale-1)) })
+	var u *Value
+	w, s := &Value{}, 0.0 // the kernel multiplies u + s·w
+	if size <= maxFused && len(inner) == 2 && inner[0].scale == 1 && inner[0].isVector(cols, c.n) && inner[1].isVector(cols, c.n) {
+		u, w, s = inner[0].factors[0], inner[1].factors[0], inner[1].scale
 	} else {
-		base = c.sum(nil, size, rest)
+		u = c.collect(cols, inner)
 	}
+	base := c.collect(size, rest)
 	if base.n != u.n {
 		alone := c.temporary(size, u.n)
-		c.emit(func() { lanes.MatVec(alone.Data, m, u.Data, size, u.size, u.n) })
-		c.release(u)
+		c.emit(func() { lanes.MatVecAdd(alone.Data, nil, m, u.Data, s, w.Data, size, cols, u.n) })
+		c.release(u, w)
 		return c.sum(target, size, []term{{1, []*Value{base}}, {1, []*Value{alone}}})
 	}
 	c.release(base) // so that the kernel works in place
 	dst := c.result(target, size, u)
-	c.emit(func() { lanes.MatVecAdd(dst.Data, base.Data, m, u.Data, size, u.size, u.n) })
-	c.release(u)
+	c.emit(func() { lanes.MatVecAdd(dst.Data, base.Data, m, u.Data, s, w.Data, size, cols, u.n) })
+	c.release(u, w)
 	return dst
+}
+
+// isVector reports whether t is a multiple of one value with size entries in n paths.
+func (t term) isVector(size, n int) bool {
+	return len(t.factors) == 1 && t.factors[0].size == size && t.factors[0].n == n
+}
+
+// collect returns a sum of terms as a value with size entries, at no cost if it is one already.
+func (c *compiler) collect(size int, terms []term) *Value {
+	if t := terms[0]; len(terms) == 1 && t.scale == 1 && t.isVector(size, c.n) {
+		return t.factors[0]
+	}
+	return c.sum(nil, size, terms)
 }

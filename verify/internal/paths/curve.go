@@ -124,7 +124,7 @@ type courseWorker struct {
 	batch                    Batch
 	solver                   *solver
 	look                     Tests
-	z, next, values          []float64
+	z, next, values, centred []float64
 	normals, uniforms, signs []float64
 }
 
@@ -135,7 +135,7 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 	}
 	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
 	w := &courseWorker{Course: c, n: n, seed: seed, z: alloc(len(s.Algorithm)), next: alloc(len(s.Algorithm)),
-		values: alloc(len(c.Marks) + c.TestCount), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1)}
+		values: alloc(len(c.Marks) + c.TestCount), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
 	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
 		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
 	}
@@ -228,13 +228,41 @@ func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	}
 	for k := range w.Marks {
 		m, values := &w.curve.Marks[k], w.values[k*w.n:][:paths]
-		if m.add(values); number < QuartilePaths/BlockSize {
+		if !m.addBlock(values, w.centred) {
+			m.add(values)
+		}
+		if number < QuartilePaths/BlockSize {
 			for _, v := range values {
 				kept = binary.LittleEndian.AppendUint64(kept, math.Float64bits(v))
 			}
 			w.curve.Values[number] = kept
 		}
 	}
+}
+
+var blockOfOnes = slices.Repeat([]float64{1}, BlockSize)
+
+// addBlock is add in vector lanes, for a whole block of finite values. It reports whether it was one.
+func (m *Mark) addBlock(values, centred []float64) bool {
+	const width = 32
+	if len(values) != BlockSize {
+		return false
+	}
+	var parts [2][width]float64
+	lanes.Affine(centred, values, 1, -m.Shift)
+	lanes.Dot(parts[0][:], centred, blockOfOnes, BlockSize/width, width)
+	lanes.Dot(parts[1][:], centred, centred, BlockSize/width, width)
+	sum, squares := 0.0, 0.0
+	for k := range width {
+		sum, squares = sum+parts[0][k], squares+parts[1][k]
+	}
+	if !finite(math.Abs(m.Shift) + math.Sqrt(squares)) {
+		return false
+	}
+	m.Finite += BlockSize
+	m.Sum.Add(sum)
+	m.Squares.Add(squares)
+	return true
 }
 
 func (m *Mark) add(values []float64) {
