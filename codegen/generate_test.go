@@ -249,6 +249,7 @@ var awkward = [][2]string{
 	{"state x, v\nnoise xi ~ normal\nx' = x + eta*v\nv' = v - eta*(v + grad(f[i], x)) + sqrt(eta)*xi", "well"},
 	{"x' = x - eta*clip(grad(f[i], x), -0.3, 0.3)*exp(-t)*erf(x)*log(2 + cos(x))*sigmoid(x)*pi", "skewed"},
 	{"rmsprop", "param s = 0.5, p = 0.4\nnoise a ~ rows([[1, 2, 0], [0, 1, -1]]); noise b ~ rows([1, 2, 4]); noise m ~ bernoulli(p); noise scalar r ~ rademacher\nM = [[1, s, 0], [0, 2, 1]]\nf(x) = b*dot(a*m, x)^2 + norm(M*x)^2 + r*x[2]\nstart x = [1, 2, 3]"},
+	{"adam", "M = spd(5, 10, 1)\nnoise a, y ~ rows(spd(5, 3, 2), linspace(-1, 2, 5))\nf(x) = softplus(-y*dot(a, x)) + dot(x, M*x)\nstart x = ones(5)"},
 	{"sgd", "noise g ~ normal\nf(x) = softplus(dot(g, x)/2) + norm(x)^2\nstart x = [0.5, -0.3]"},
 }
 

@@ -237,8 +237,9 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 		jen.Id(weight).Op(":=").Add(g.unit.Helper("grid")).Call(jen.Id(outcome), jen.Id(k), points, weights)}
 }
 
-func literal(values []float64) *jen.Statement {
-	const perLine = 6
+func literal(values []float64) *jen.Statement { return literalRows(values, 6) }
+
+func literalRows(values []float64, perLine int) *jen.Statement {
 	return floats().ValuesFunc(func(group *jen.Group) {
 		for i, v := range values {
 			if i%perLine == 0 && len(values) > perLine {

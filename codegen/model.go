@@ -65,7 +65,11 @@ func (g *generator) modelFile() *jen.File {
 
 func tables(u *gocode.Unit) (declarations []jen.Code) {
 	for _, n := range slices.SortedFunc(maps.Keys(u.Tables), func(a, b *formula.Node) int { return strings.Compare(u.Tables[a], u.Tables[b]) }) {
-		declarations = append(declarations, doc(fmt.Sprintf("%s is a %v.", u.Tables[n], n.Shape), jen.Var().Id(u.Tables[n]).Op("=").Add(literal(n.Data))))
+		values := literal(n.Data)
+		if n.Shape.Rank == 2 {
+			values = literalRows(n.Data, n.Shape.Cols)
+		}
+		declarations = append(declarations, doc(fmt.Sprintf("%s is a %v.", u.Tables[n], n.Shape), jen.Var().Id(u.Tables[n]).Op("=").Add(values)))
 	}
 	return declarations
 }

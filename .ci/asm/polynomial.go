@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
@@ -16,7 +18,7 @@ const (
 // assemblePolynomial assembles Polynomial.Eval. It goes through all the terms for a few vectors
 // at a time, so that sums and products stay in registers. There is at least one term and one entry.
 func assemblePolynomial() {
-	function("polynomial", "(dst *float64, slots **float64, count, size, n int)", func(set isa) {
+	function("polynomial", "(dst *float64, slots **float64, count, size, n, finish int)", func(set isa) {
 		dst, slots, end, stride := param("dst"), param("slots"), param("count"), inBytes("n")
 		asm.IMUL3Q(operand.U8(slotBytes), end, end)
 		asm.ADDQ(slots, end)
@@ -26,6 +28,7 @@ func assemblePolynomial() {
 		asm.XORL(row.As32(), row.As32())
 		body := func(chains int, masked bool) {
 			polynomialChunk(set, chains, masked, slots, end, entry, row, lane)
+			polynomialFinish(set, chains)
 			for j := range chains {
 				set.store(set.vector(j), at(dst, j*set.bytes()).Idx(lane, 1), masked)
 			}
@@ -45,6 +48,24 @@ func assemblePolynomial() {
 			advance(8, entry)
 		})
 	})
+}
+
+// polynomialFinish takes the root of the sums if bit 0 of finish is set, then the reciprocal if bit 1 is.
+func polynomialFinish(set isa, chains int) {
+	finish, rooted, inverted, one := param("finish"), newLabel("rooted"), newLabel("inverted"), set.vector(chains)
+	asm.TESTQ(operand.U32(1), finish)
+	asm.JEQ(rooted)
+	for j := range chains {
+		emit(opSqrt, set.vector(j), set.vector(j))
+	}
+	place(rooted)
+	asm.TESTQ(operand.U32(2), finish)
+	asm.JEQ(inverted)
+	emit("VBROADCASTSD", constant(math.Float64bits(1)), one)
+	for j := range chains {
+		emit("VDIVPD", set.vector(j), one, set.vector(j))
+	}
+	place(inverted)
 }
 
 // polynomialChunk leaves the sums in the first registers.

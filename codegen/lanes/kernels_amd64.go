@@ -78,7 +78,7 @@ func matVecVector(dst *float64, base *float64, m *float64, x *float64, y *float6
 func dotVector(dst *float64, a *float64, b *float64, size int, n int)
 
 //go:noescape
-func polynomialVector(dst *float64, slots **float64, count int, size int, n int)
+func polynomialVector(dst *float64, slots **float64, count int, size int, n int, finish int)
 
 //go:noescape
 func gatherVector(dst *float64, table *float64, row *float64, last float64, cols int, n int)

@@ -7325,9 +7325,9 @@ done11:
 	VZEROUPPER
 	RET
 
-// func polynomialVector(dst *float64, slots **float64, count int, size int, n int)
+// func polynomialVector(dst *float64, slots **float64, count int, size int, n int, finish int)
 // Requires: AVX
-TEXT ·polynomialVector(SB), NOSPLIT, $0-40
+TEXT ·polynomialVector(SB), NOSPLIT, $0-48
 	CMPB   ·level+0(SB), $0x02
 	JNE    avx2
 	MOVQ   dst+0(FP), AX
@@ -7445,6 +7445,32 @@ last8:
 	JNE         term4
 
 summed9:
+	MOVQ    finish+40(FP), R11
+	TESTQ   $0x00000001, R11
+	JEQ     rooted10
+	VSQRTPD Z0, Z0
+	VSQRTPD Z1, Z1
+	VSQRTPD Z2, Z2
+	VSQRTPD Z3, Z3
+	VSQRTPD Z4, Z4
+	VSQRTPD Z5, Z5
+	VSQRTPD Z6, Z6
+	VSQRTPD Z7, Z7
+
+rooted10:
+	TESTQ        $0x00000002, R11
+	JEQ          inverted11
+	VBROADCASTSD pool<>+224(SB), Z8
+	VDIVPD       Z0, Z8, Z0
+	VDIVPD       Z1, Z8, Z1
+	VDIVPD       Z2, Z8, Z2
+	VDIVPD       Z3, Z8, Z3
+	VDIVPD       Z4, Z8, Z4
+	VDIVPD       Z5, Z8, Z5
+	VDIVPD       Z6, Z8, Z6
+	VDIVPD       Z7, Z8, Z7
+
+inverted11:
 	VMOVUPD Z0, (AX)(R8*1)
 	VMOVUPD Z1, 64(AX)(R8*1)
 	VMOVUPD Z2, 128(AX)(R8*1)
@@ -7460,16 +7486,16 @@ summed9:
 
 done3:
 	CMPQ R10, $0x20
-	JLT  done11
+	JLT  done13
 
-loop10:
+loop12:
 	MOVQ   CX, R11
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
 
-term12:
+term14:
 	MOVQ         16(R11), R12
 	MOVQ         SI, R13
 	ANDQ         8(R11), R13
@@ -7477,7 +7503,7 @@ term12:
 	ADDQ         $0x00000018, R11
 	VBROADCASTSD (R13), Z8
 	DECQ         R12
-	JNE          other13
+	JNE          other15
 	MOVQ         DI, R12
 	ANDQ         8(R11), R12
 	ADDQ         (R11), R12
@@ -7487,20 +7513,20 @@ term12:
 	VFMADD231PD  128(R12)(R8*1), Z8, Z2
 	VFMADD231PD  192(R12)(R8*1), Z8, Z3
 	CMPQ         R11, DX
-	JNE          term12
-	JMP          summed17
+	JNE          term14
+	JMP          summed19
 
-constant14:
+constant16:
 	VADDPD Z8, Z0, Z0
 	VADDPD Z8, Z1, Z1
 	VADDPD Z8, Z2, Z2
 	VADDPD Z8, Z3, Z3
 	CMPQ   R11, DX
-	JNE    term12
-	JMP    summed17
+	JNE    term14
+	JMP    summed19
 
-other13:
-	JMI    constant14
+other15:
+	JMI    constant16
 	MOVQ   DI, R13
 	ANDQ   8(R11), R13
 	ADDQ   (R11), R13
@@ -7510,9 +7536,9 @@ other13:
 	VMULPD 128(R13)(R8*1), Z8, Z6
 	VMULPD 192(R13)(R8*1), Z8, Z7
 
-middle15:
+middle17:
 	DECQ   R12
-	JEQ    last16
+	JEQ    last18
 	MOVQ   DI, R13
 	ANDQ   8(R11), R13
 	ADDQ   (R11), R13
@@ -7521,9 +7547,9 @@ middle15:
 	VMULPD 64(R13)(R8*1), Z5, Z5
 	VMULPD 128(R13)(R8*1), Z6, Z6
 	VMULPD 192(R13)(R8*1), Z7, Z7
-	JMP    middle15
+	JMP    middle17
 
-last16:
+last18:
 	MOVQ        DI, R12
 	ANDQ        8(R11), R12
 	ADDQ        (R11), R12
@@ -7533,9 +7559,27 @@ last16:
 	VFMADD231PD 128(R12)(R8*1), Z6, Z2
 	VFMADD231PD 192(R12)(R8*1), Z7, Z3
 	CMPQ        R11, DX
-	JNE         term12
+	JNE         term14
 
-summed17:
+summed19:
+	MOVQ    finish+40(FP), R11
+	TESTQ   $0x00000001, R11
+	JEQ     rooted20
+	VSQRTPD Z0, Z0
+	VSQRTPD Z1, Z1
+	VSQRTPD Z2, Z2
+	VSQRTPD Z3, Z3
+
+rooted20:
+	TESTQ        $0x00000002, R11
+	JEQ          inverted21
+	VBROADCASTSD pool<>+224(SB), Z4
+	VDIVPD       Z0, Z4, Z0
+	VDIVPD       Z1, Z4, Z1
+	VDIVPD       Z2, Z4, Z2
+	VDIVPD       Z3, Z4, Z3
+
+inverted21:
 	VMOVUPD Z0, (AX)(R8*1)
 	VMOVUPD Z1, 64(AX)(R8*1)
 	VMOVUPD Z2, 128(AX)(R8*1)
@@ -7543,21 +7587,21 @@ summed17:
 	ADDQ    $0x00000100, R8
 	SUBQ    $0x20, R10
 	CMPQ    R10, $0x20
-	JGE     loop10
+	JGE     loop12
 
-done11:
+done13:
 	ADDQ $0x07, R10
 	CMPQ R10, $0x08
-	JLT  done19
+	JLT  done23
 
-loop18:
+loop22:
 	VMOVQ        R10, X0
 	VPBROADCASTQ X0, Z0
 	VPCMPGTQ     pool<>+56(SB), Z0, K7
 	MOVQ         CX, R11
 	VXORPD       Z0, Z0, Z0
 
-term20:
+term24:
 	MOVQ         16(R11), R12
 	MOVQ         SI, R13
 	ANDQ         8(R11), R13
@@ -7565,7 +7609,7 @@ term20:
 	ADDQ         $0x00000018, R11
 	VBROADCASTSD (R13), Z2
 	DECQ         R12
-	JNE          other21
+	JNE          other25
 	MOVQ         DI, R12
 	ANDQ         8(R11), R12
 	ADDQ         (R11), R12
@@ -7573,17 +7617,17 @@ term20:
 	VMOVUPD.Z    (R12)(R8*1), K7, Z3
 	VFMADD231PD  Z3, Z2, Z0
 	CMPQ         R11, DX
-	JNE          term20
-	JMP          summed25
+	JNE          term24
+	JMP          summed29
 
-constant22:
+constant26:
 	VADDPD Z2, Z0, Z0
 	CMPQ   R11, DX
-	JNE    term20
-	JMP    summed25
+	JNE    term24
+	JMP    summed29
 
-other21:
-	JMI       constant22
+other25:
+	JMI       constant26
 	MOVQ      DI, R13
 	ANDQ      8(R11), R13
 	ADDQ      (R11), R13
@@ -7591,18 +7635,18 @@ other21:
 	VMOVUPD.Z (R13)(R8*1), K7, Z3
 	VMULPD    Z3, Z2, Z1
 
-middle23:
+middle27:
 	DECQ      R12
-	JEQ       last24
+	JEQ       last28
 	MOVQ      DI, R13
 	ANDQ      8(R11), R13
 	ADDQ      (R11), R13
 	ADDQ      $0x00000018, R11
 	VMOVUPD.Z (R13)(R8*1), K7, Z3
 	VMULPD    Z3, Z1, Z1
-	JMP       middle23
+	JMP       middle27
 
-last24:
+last28:
 	MOVQ        DI, R12
 	ANDQ        8(R11), R12
 	ADDQ        (R11), R12
@@ -7610,16 +7654,28 @@ last24:
 	VMOVUPD.Z   (R12)(R8*1), K7, Z3
 	VFMADD231PD Z3, Z1, Z0
 	CMPQ        R11, DX
-	JNE         term20
+	JNE         term24
 
-summed25:
+summed29:
+	MOVQ    finish+40(FP), R11
+	TESTQ   $0x00000001, R11
+	JEQ     rooted30
+	VSQRTPD Z0, Z0
+
+rooted30:
+	TESTQ        $0x00000002, R11
+	JEQ          inverted31
+	VBROADCASTSD pool<>+224(SB), Z1
+	VDIVPD       Z0, Z1, Z0
+
+inverted31:
 	VMOVUPD Z0, K7, (AX)(R8*1)
 	ADDQ    $0x00000040, R8
 	SUBQ    $0x08, R10
 	CMPQ    R10, $0x08
-	JGE     loop18
+	JGE     loop22
 
-done19:
+done23:
 	ADDQ BX, AX
 	ADDQ BX, DI
 	ADDQ $0x00000008, SI
@@ -7640,20 +7696,20 @@ avx2:
 	XORL   DI, DI
 	MOVQ   size+24(FP), R9
 
-term26:
+term32:
 	XORL R8, R8
 	MOVQ n+32(FP), R10
 	CMPQ R10, $0x10
-	JLT  done28
+	JLT  done34
 
-loop27:
+loop33:
 	MOVQ   CX, R11
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
 
-term29:
+term35:
 	MOVQ         16(R11), R12
 	MOVQ         SI, R13
 	ANDQ         8(R11), R13
@@ -7661,7 +7717,7 @@ term29:
 	ADDQ         $0x00000018, R11
 	VBROADCASTSD (R13), Y8
 	DECQ         R12
-	JNE          other30
+	JNE          other36
 	MOVQ         DI, R12
 	ANDQ         8(R11), R12
 	ADDQ         (R11), R12
@@ -7671,20 +7727,20 @@ term29:
 	VFMADD231PD  64(R12)(R8*1), Y8, Y2
 	VFMADD231PD  96(R12)(R8*1), Y8, Y3
 	CMPQ         R11, DX
-	JNE          term29
-	JMP          summed34
+	JNE          term35
+	JMP          summed40
 
-constant31:
+constant37:
 	VADDPD Y8, Y0, Y0
 	VADDPD Y8, Y1, Y1
 	VADDPD Y8, Y2, Y2
 	VADDPD Y8, Y3, Y3
 	CMPQ   R11, DX
-	JNE    term29
-	JMP    summed34
+	JNE    term35
+	JMP    summed40
 
-other30:
-	JMI    constant31
+other36:
+	JMI    constant37
 	MOVQ   DI, R13
 	ANDQ   8(R11), R13
 	ADDQ   (R11), R13
@@ -7694,9 +7750,9 @@ other30:
 	VMULPD 64(R13)(R8*1), Y8, Y6
 	VMULPD 96(R13)(R8*1), Y8, Y7
 
-middle32:
+middle38:
 	DECQ   R12
-	JEQ    last33
+	JEQ    last39
 	MOVQ   DI, R13
 	ANDQ   8(R11), R13
 	ADDQ   (R11), R13
@@ -7705,9 +7761,9 @@ middle32:
 	VMULPD 32(R13)(R8*1), Y5, Y5
 	VMULPD 64(R13)(R8*1), Y6, Y6
 	VMULPD 96(R13)(R8*1), Y7, Y7
-	JMP    middle32
+	JMP    middle38
 
-last33:
+last39:
 	MOVQ        DI, R12
 	ANDQ        8(R11), R12
 	ADDQ        (R11), R12
@@ -7717,9 +7773,27 @@ last33:
 	VFMADD231PD 64(R12)(R8*1), Y6, Y2
 	VFMADD231PD 96(R12)(R8*1), Y7, Y3
 	CMPQ        R11, DX
-	JNE         term29
+	JNE         term35
 
-summed34:
+summed40:
+	MOVQ    finish+40(FP), R11
+	TESTQ   $0x00000001, R11
+	JEQ     rooted41
+	VSQRTPD Y0, Y0
+	VSQRTPD Y1, Y1
+	VSQRTPD Y2, Y2
+	VSQRTPD Y3, Y3
+
+rooted41:
+	TESTQ        $0x00000002, R11
+	JEQ          inverted42
+	VBROADCASTSD pool<>+224(SB), Y4
+	VDIVPD       Y0, Y4, Y0
+	VDIVPD       Y1, Y4, Y1
+	VDIVPD       Y2, Y4, Y2
+	VDIVPD       Y3, Y4, Y3
+
+inverted42:
 	VMOVUPD Y0, (AX)(R8*1)
 	VMOVUPD Y1, 32(AX)(R8*1)
 	VMOVUPD Y2, 64(AX)(R8*1)
@@ -7727,21 +7801,21 @@ summed34:
 	ADDQ    $0x00000080, R8
 	SUBQ    $0x10, R10
 	CMPQ    R10, $0x10
-	JGE     loop27
+	JGE     loop33
 
-done28:
+done34:
 	ADDQ $0x03, R10
 	CMPQ R10, $0x04
-	JLT  done36
+	JLT  done44
 
-loop35:
+loop43:
 	VMOVQ        R10, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     pool<>+24(SB), Y0, Y15
 	MOVQ         CX, R11
 	VXORPD       Y0, Y0, Y0
 
-term37:
+term45:
 	MOVQ         16(R11), R12
 	MOVQ         SI, R13
 	ANDQ         8(R11), R13
@@ -7749,7 +7823,7 @@ term37:
 	ADDQ         $0x00000018, R11
 	VBROADCASTSD (R13), Y2
 	DECQ         R12
-	JNE          other38
+	JNE          other46
 	MOVQ         DI, R12
 	ANDQ         8(R11), R12
 	ADDQ         (R11), R12
@@ -7757,17 +7831,17 @@ term37:
 	VMASKMOVPD   (R12)(R8*1), Y15, Y3
 	VFMADD231PD  Y3, Y2, Y0
 	CMPQ         R11, DX
-	JNE          term37
-	JMP          summed42
+	JNE          term45
+	JMP          summed50
 
-constant39:
+constant47:
 	VADDPD Y2, Y0, Y0
 	CMPQ   R11, DX
-	JNE    term37
-	JMP    summed42
+	JNE    term45
+	JMP    summed50
 
-other38:
-	JMI        constant39
+other46:
+	JMI        constant47
 	MOVQ       DI, R13
 	ANDQ       8(R11), R13
 	ADDQ       (R11), R13
@@ -7775,18 +7849,18 @@ other38:
 	VMASKMOVPD (R13)(R8*1), Y15, Y3
 	VMULPD     Y3, Y2, Y1
 
-middle40:
+middle48:
 	DECQ       R12
-	JEQ        last41
+	JEQ        last49
 	MOVQ       DI, R13
 	ANDQ       8(R11), R13
 	ADDQ       (R11), R13
 	ADDQ       $0x00000018, R11
 	VMASKMOVPD (R13)(R8*1), Y15, Y3
 	VMULPD     Y3, Y1, Y1
-	JMP        middle40
+	JMP        middle48
 
-last41:
+last49:
 	MOVQ        DI, R12
 	ANDQ        8(R11), R12
 	ADDQ        (R11), R12
@@ -7794,21 +7868,33 @@ last41:
 	VMASKMOVPD  (R12)(R8*1), Y15, Y3
 	VFMADD231PD Y3, Y1, Y0
 	CMPQ        R11, DX
-	JNE         term37
+	JNE         term45
 
-summed42:
+summed50:
+	MOVQ    finish+40(FP), R11
+	TESTQ   $0x00000001, R11
+	JEQ     rooted51
+	VSQRTPD Y0, Y0
+
+rooted51:
+	TESTQ        $0x00000002, R11
+	JEQ          inverted52
+	VBROADCASTSD pool<>+224(SB), Y1
+	VDIVPD       Y0, Y1, Y0
+
+inverted52:
 	VMASKMOVPD Y0, Y15, (AX)(R8*1)
 	ADDQ       $0x00000020, R8
 	SUBQ       $0x04, R10
 	CMPQ       R10, $0x04
-	JGE        loop35
+	JGE        loop43
 
-done36:
+done44:
 	ADDQ BX, AX
 	ADDQ BX, DI
 	ADDQ $0x00000008, SI
 	DECQ R9
-	JNE  term26
+	JNE  term32
 	VZEROUPPER
 	RET
 

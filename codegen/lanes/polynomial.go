@@ -12,12 +12,23 @@ type Operand struct {
 // A Polynomial is a sum of products over vectors in lanes, evaluated in one pass. It is not safe
 // for concurrent use.
 type Polynomial struct {
+	Finish Finish
+
 	size, n  int
 	operands []Operand
 	lengths  []int
 	slots    []slot // of each term: its weight, then its factors
 	mixed    bool   // some operand is not like dst, so the entries are taken one by one
 }
+
+// Finish is what is done to a Polynomial's sums in the same pass.
+type Finish int
+
+// They can be combined.
+const (
+	Root Finish = 1 << iota
+	Reciprocal
+)
 
 // slot is an operand as the assembly reads it.
 type slot struct {
@@ -55,18 +66,14 @@ func (s *Polynomial) push(o Operand, length, factors int) {
 func (s *Polynomial) Eval(dst []float64) {
 	size, n := s.size, s.n
 	out := start(dst, size*n)
-	if size*n == 0 || s.slots == nil {
-		clear(dst[:size*n])
-		return
-	}
 	for k, o := range s.operands {
 		s.slots[k].at = start(*o.Data, s.lengths[k])
 	}
 	if !s.mixed {
 		size, n = 1, size*n
 	}
-	if level != portable {
-		polynomialVector(out, &s.slots[0].at, len(s.slots), size, n)
+	if level != portable && size*n > 0 && s.slots != nil {
+		polynomialVector(out, &s.slots[0].at, len(s.slots), size, n, int(s.Finish))
 		return
 	}
 	for j := range size {
@@ -99,6 +106,12 @@ func (s *Polynomial) evalChunk(dst []float64, entry, row, lane int) {
 				}
 			}
 		}
+	}
+	if s.Finish&Root != 0 {
+		Sqrt(sum, sum)
+	}
+	if s.Finish&Reciprocal != 0 {
+		Recip(sum, 1, sum)
 	}
 	copy(dst, sum)
 }

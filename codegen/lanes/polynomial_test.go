@@ -44,6 +44,10 @@ func TestPolynomial(t *testing.T) {
 					want[i] = math.FMA(product, last, want[i])
 				}
 			}
+			s.Finish = Finish(max(r.IntN(6)-2, 0))
+			for i, v := range want {
+				want[i] = []float64{0: v, Root: math.Sqrt(v), Reciprocal: 1 / v, Root | Reciprocal: 1 / math.Sqrt(v)}[s.Finish]
+			}
 			s.Eval(dst)
 			mustMatch(t, fmt.Sprint("trial ", trial), dst, want)
 			check()

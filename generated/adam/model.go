@@ -209,14 +209,14 @@ func (model *Model) Step(z []float64, t float64, normals, uniforms []float64) {
 		mNext[i] = beta1*m[i] + c*g[i]
 	}
 	c2 := t/eta + 1.0
-	c3 := 1.0 / (1.0 - math.Pow(beta1, c2))
+	c3 := 1.0 / (1.0 - pow(beta1, c2))
 	beta2 := 1.0 - b*eta
 	c4 := 1.0 - beta2
 	vNext := model.work[2][:n]
 	for i := range n {
 		vNext[i] = beta2*v[i] + c4*(g[i]*g[i])
 	}
-	c5 := 1.0 / (1.0 - math.Pow(beta2, c2))
+	c5 := 1.0 / (1.0 - pow(beta2, c2))
 	for i := range n {
 		x[i], m[i], v[i] =
 			x[i]-eta*mNext[i]*c3/(math.Sqrt(vNext[i]*c5)+eps),
@@ -374,14 +374,17 @@ func (model *Model) diffusionTimes(dst, y []float64, t float64, probe []float64)
 			u3[i] = u2[i] * u2[i]
 		}
 		inner3 := dot(u3, probeV)
+		share := weight * inner
+		share2 := weight * inner2
+		share3 := weight * inner3
 		for i := range n {
-			mean[i] += weight * inner * u2[i]
-			mean2[i] += weight * inner2 * u2[i]
-			mean3[i] += weight * inner3 * u2[i]
-			mean4[i] += weight * inner * u3[i]
+			mean[i] += share * u2[i]
+			mean2[i] += share2 * u2[i]
+			mean3[i] += share3 * u2[i]
+			mean4[i] += share * u3[i]
 			mean5[i] += weight * u3[i]
-			mean6[i] += weight * inner2 * u3[i]
-			mean7[i] += weight * inner3 * u3[i]
+			mean6[i] += share2 * u3[i]
+			mean7[i] += share3 * u3[i]
 		}
 	}
 	c2 := b * b

@@ -334,14 +334,17 @@ func (model *Model) diffusionTimes(dst, y []float64, t float64, probe []float64)
 		}
 		inner2 := dot(u5, probeV)
 		inner3 := dot(u4, u3)
+		share := weight * inner
+		share2 := weight * inner2
+		share3 := weight * inner3
 		for i := range n {
-			mean[i] += weight * inner * u4[i]
-			mean2[i] += weight * inner2 * u4[i]
-			mean3[i] += weight * inner3 * u4[i]
-			mean4[i] += weight * inner * u5[i]
+			mean[i] += share * u4[i]
+			mean2[i] += share2 * u4[i]
+			mean3[i] += share3 * u4[i]
+			mean4[i] += share * u5[i]
 			mean5[i] += weight * u5[i]
-			mean6[i] += weight * inner3 * u5[i]
-			mean7[i] += weight * inner2 * u5[i]
+			mean6[i] += share3 * u5[i]
+			mean7[i] += share2 * u5[i]
 		}
 	}
 	c2 := c * c

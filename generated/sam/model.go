@@ -183,8 +183,9 @@ func (model *Model) Drift(dst, y []float64, t float64) {
 		c := 1.0 / length
 		sampleHessVec := model.work[4][:n]
 		model.objective.SampleHessVec(sampleHessVec, x, sampleGrad, outcome[0].row, outcome[0].xi)
+		share := weight * c
 		for i := range n {
-			mean[i] += weight * c * sampleHessVec[i]
+			mean[i] += share * sampleHessVec[i]
 		}
 	}
 	driftX := dst[:n]
@@ -231,8 +232,9 @@ func (model *Model) diffusionTimes(dst, y []float64, t float64, probe []float64)
 			u[i] = sampleGrad[i] - grad[i]
 		}
 		inner := dot(u, probeX)
+		share := weight * inner
 		for i := range n {
-			mean[i] += weight * inner * u[i]
+			mean[i] += share * u[i]
 		}
 	}
 	productX := dst[:n]

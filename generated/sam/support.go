@@ -143,12 +143,16 @@ func (model *Model) pick(batch []sample, normals, uniforms []float64) (_, _ []fl
 	return normals, uniforms
 }
 
-func dot(u, w []float64) (total float64) {
-	w = w[:len(u)]
-	for i, v := range u {
-		total += v * w[i]
+// dot keeps four sums, so that an addition need not wait for the one before.
+func dot(u, w []float64) float64 {
+	var a, b, c, d float64
+	for ; len(u) >= 4 && len(w) >= 4; u, w = u[4:], w[4:] {
+		a, b, c, d = a+u[0]*w[0], b+u[1]*w[1], c+u[2]*w[2], d+u[3]*w[3]
 	}
-	return total
+	for i, v := range u {
+		a += v * w[i]
+	}
+	return (a + b) + (c + d)
 }
 
 func norm(u []float64) float64 {

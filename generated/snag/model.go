@@ -235,8 +235,9 @@ func (model *Model) diffusionTimes(dst, y []float64, t float64, probe []float64)
 			u[i] = sampleGrad[i] - grad[i]
 		}
 		inner := dot(u, probeV)
+		share := weight * inner
 		for i := range n {
-			mean[i] += weight * inner * u[i]
+			mean[i] += share * u[i]
 		}
 	}
 	productV := dst[:n]

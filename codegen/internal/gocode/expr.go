@@ -145,7 +145,7 @@ func (w *Writer) power(base, exponent *formula.Node, i jen.Code) expr {
 	halves, small := formula.Mul(formula.Int(2), exponent).Integer()
 	switch {
 	case !small || halves > 16:
-		return atom(jen.Qual("math", "Pow").Call(b.code, w.entry(exponent, i).code))
+		return atom(w.Unit.Helper("pow").Call(b.code, w.entry(exponent, i).code))
 	case halves%2 == 1:
 		b = atom(jen.Qual("math", "Sqrt").Call(b.code))
 	default:

@@ -176,6 +176,24 @@ func (w *Writer) call(n *formula.Node) {
 	w.scope().names[n] = name
 }
 
+// factors returns a product as a sign, scalars and entries of vectors.
+func (w *Writer) factors(n *formula.Node) (sign int, scalars, vectors []expr) {
+	switch _, named := w.lookup(n); {
+	case n.Is(-1, 1):
+		return -1, nil, nil
+	case n.Shape.Rank == 0:
+		return 1, []expr{atom(w.entry(n, nil).at(atomLevel))}, nil
+	case named || n.Op != formula.OpMul:
+		return 1, nil, []expr{w.entry(n, jen.Id("i"))}
+	}
+	sign = 1
+	for _, a := range n.Args {
+		side, s, v := w.factors(a)
+		sign, scalars, vectors = sign*side, append(scalars, s...), append(vectors, v...)
+	}
+	return sign, scalars, vectors
+}
+
 func (w *Writer) loop(s program.Step) {
 	var sums []string
 	for _, mean := range s.Means {
@@ -214,17 +232,44 @@ func (w *Writer) loop(s program.Step) {
 	w.scope().label, w.scope().outcome = s.Label, outcome
 	w.add(opening...)
 	w.steps()
-	for k, body := range s.Body.Results {
-		term := jen.Add(weight, w.entry(body, jen.Id("i")).at(productLevel))
-		if body.Shape.Rank == 0 {
-			w.add(jen.Id(sums[k]).Op("+=").Add(term))
-		} else {
-			w.each(body.Shape.Rows, jen.Id(sums[k]).Index(jen.Id("i")).Op("+=").Add(term))
-		}
-	}
+	w.accumulate(sums, s.Body.Results, weight)
 	body := w.pop()
 	w.add(jen.For(head).Block(body...))
 	for k, mean := range s.Means {
 		w.scope().names[mean] = sums[k]
+	}
+}
+
+// accumulate adds each body, weighted, to its sum. A vector's scalar factors are
+// multiplied first, since the Go compiler would leave that in the loop over entries.
+func (w *Writer) accumulate(sums []string, bodies []*formula.Node, weight jen.Code) {
+	var shares []jen.Code
+	terms, names := make([]jen.Code, len(sums)), map[string]string{}
+	for k, body := range bodies {
+		sign, scalars, vectors := w.factors(body)
+		if scalars == nil || vectors == nil {
+			terms[k] = jen.Add(weight, w.entry(body, jen.Id("i")).at(productLevel))
+			continue
+		}
+		share := jen.Add(weight, multiplied(scalars).at(productLevel))
+		if sign < 0 {
+			share = jen.Op("-").Add(share)
+		}
+		text := share.GoString()
+		if names[text] == "" {
+			names[text] = w.Names.New("share")
+			shares = append(shares, jen.Id(names[text]).Op(":=").Add(share))
+		}
+		terms[k] = multiplied(append([]expr{atom(jen.Id(names[text]))}, vectors...)).code
+	}
+	if shares != nil {
+		w.add(shares...)
+	}
+	for k, body := range bodies {
+		if body.Shape.Rank == 0 {
+			w.add(jen.Id(sums[k]).Op("+=").Add(terms[k]))
+		} else {
+			w.each(body.Shape.Rows, jen.Id(sums[k]).Index(jen.Id("i")).Op("+=").Add(terms[k]))
+		}
 	}
 }

@@ -157,6 +157,9 @@ func (c *compiler) compute(n *formula.Node, target *Value) *Value {
 	case isSum(n):
 		return c.sum(target, size, c.expand(n))
 	case n.Op == formula.OpPow:
+		if halves, whole := formula.Mul(formula.Int(2), n.Args[1]).Integer(); whole && finishes[halves] != 0 {
+			return c.finishedSum(target, size, c.terms(n.Args[0]), finishes[halves])
+		}
 		return c.power(c.value(n.Args[0]), c.value(n.Args[1]), target)
 	}
 	var args []*Value

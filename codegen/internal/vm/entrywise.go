@@ -77,21 +77,15 @@ func (c *compiler) power(a, b, target *Value) *Value {
 		})
 	}
 	factors := slices.Repeat([]*Value{a}, int(math.Abs(e)))
-	if math.Abs(e) == 0.5 {
-		factors = append(factors, c.unary(nil, a, lanes.Sqrt))
-	} else if e != math.Floor(e) {
+	if e != math.Floor(e) {
 		root := c.temporary(a.size, a.n)
 		c.emit(func() { lanes.Sqrt(root.Data, a.Data) })
 		factors = append(factors, root)
 	}
-	product := factors[0]
-	if len(factors) > 1 || e == 1 {
-		product = c.sum(nil, 1, []term{{1, factors}})
-	}
 	if e > 0 {
-		return product
+		return c.sum(target, 1, []term{{1, factors}})
 	}
-	return c.unary(target, product, func(dst, a []float64) { lanes.Recip(dst, 1, a) })
+	return c.finishedSum(target, 1, []term{{1, factors}}, lanes.Reciprocal)
 }
 
 // unary emits a kernel of one operand, in place if that is a temporary.

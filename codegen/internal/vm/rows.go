@@ -42,7 +42,12 @@ func rowProducts(results []*formula.Node, constants numeric.Point) []*formula.No
 	}
 	out := rewrite(true)
 	// Multiplied out, a variance of 0 may round to −1e−17, which only a polynomial can bear.
-	if formula.Contains(func(n *formula.Node) bool { return !isPolynomial(n) && n.Uses(expanded) }, out...) {
+	rough, bearable := map[*formula.Node]bool{}, true
+	formula.Walk(func(n *formula.Node) {
+		rough[n] = n == expanded || slices.ContainsFunc(n.Args, func(a *formula.Node) bool { return rough[a] })
+		bearable = bearable && (!rough[n] || isPolynomial(n))
+	}, out...)
+	if !bearable {
 		return rewrite(false)
 	}
 	for k, n := range out {

@@ -71,6 +71,13 @@ func (c *compiler) expand(n *formula.Node) (terms []term) {
 
 // sum computes terms in one pass, into target if that fits. The result has at least size entries.
 func (c *compiler) sum(target *Value, size int, terms []term) *Value {
+	return c.finishedSum(target, size, terms, 0)
+}
+
+// finishes are the powers that the kernel of sums can take, by twice the exponent.
+var finishes = map[int]lanes.Finish{1: lanes.Root, -2: lanes.Reciprocal, -1: lanes.Root | lanes.Reciprocal}
+
+func (c *compiler) finishedSum(target *Value, size int, terms []term, finish lanes.Finish) *Value {
 	n := 1
 	if target != nil {
 		n = target.n
@@ -81,6 +88,7 @@ func (c *compiler) sum(target *Value, size int, terms []term) *Value {
 		}
 	}
 	polynomial := lanes.NewPolynomial(size, n)
+	polynomial.Finish = finish
 	var operands []*Value
 	for _, t := range terms {
 		var own []lanes.Operand
