@@ -201,6 +201,9 @@ func (r *reduction) classify() error {
 			return jumps(z)
 		case !s.At(1).IsZero() || lead == 1 && !s.At(3).IsZero():
 			return z.Pos.Errorf("half powers of eta are not supported together with a fast state").Hintf("write the decay rate as beta = 1 - c*eta")
+		case lead == 1 && slices.Contains(r.rescaled, k):
+			return r.states[r.rule.Main].Pos.Errorf("%s jumps by O(1) in each step, since it moves with %s, which changes only slowly", r.states[r.rule.Main].Name, z.Name).
+				Hintf("let %s be the change per unit of time, as in %s' = %[2]s + eta*%[1]s", z.Name, r.states[r.rule.Main].Name)
 		case lead == 1:
 			r.slow = append(r.slow, k)
 		default:

@@ -118,6 +118,9 @@ func (e *Equation) document(layout Layout, values *Values) string {
 		if len(covariances) > 0 && len(v.states) > 1 {
 			legend = append(legend, say("Each dN is Brownian noise with the covariances shown; the others are zero."))
 		}
+		if written := d.String(); strings.Contains(written, " · ") || strings.Contains(written, `\cdot`) || strings.Contains(written, "<mo>·") {
+			legend = append(legend, say("A centred dot is a plain product, not an inner one."))
+		}
 		e.writeRemarks(d, v, append(legend, e.legend(shown)...), values)
 	}
 	return d.String()

@@ -77,6 +77,9 @@ func (all Simulations) remarks() string {
 	var lines []string
 	for _, c := range all.curves() {
 		line := fmt.Sprintf("%s: %d paths", c.name, c.Paths)
+		if !c.of.course.Random {
+			line = c.name + ": one path, since nothing is random"
+		}
 		if c.side == Equation {
 			line += fmt.Sprintf(", order %d, %d solver substeps", c.of.Order, c.of.Substeps)
 		}

@@ -100,7 +100,18 @@ type judge struct {
 	z         float64
 	stiffness float64
 	// suspect says that the equation is known to be wrong, so no error may confirm it.
-	suspect bool
+	suspect    bool
+	extensible bool // the ladder can still grow
+}
+
+// scale returns the size of the k-th error, or what the next finer one suggests for
+// it if that is more. An error that is small by accident deserves no effort.
+func (j judge) scale(readings []reading, k int) float64 {
+	own := readings[k].size(0).value
+	if k+1 == len(readings) || !readings[k+1].usable {
+		return own
+	}
+	return max(own, readings[k+1].size(j.z).low*math.Pow(readings[k].eta/readings[k+1].eta, j.order))
 }
 
 // find judges readings from coarse to fine; final says that no more will come.
@@ -127,6 +138,10 @@ func (j judge) find(readings []reading, final bool) finding {
 				f = coarser
 			}
 		}
+	}
+	// While finer steps can still be tried, a refutation must show on two rungs in a row.
+	if n := len(usable); f.verdict == Refuted && j.extensible && !final && j.finest(usable[:n-1]).verdict != Refuted {
+		f.verdict = Inconclusive
 	}
 	if j.suspect && f.verdict == Confirmed {
 		f.verdict, f.steep = Inconclusive, true
@@ -189,7 +204,7 @@ func (j judge) refutes(r []reading, before, last slope) bool {
 	fineChange, _ := change(r[1], r[2])
 	expected := math.Log(r[1].eta/r[2].eta) / math.Log(r[0].eta/r[1].eta)
 	shortfall := j.order - last.high
-	return shortfall >= margin && j.order-before.high >= margin && shortfall >= 0.7*(j.order-before.low) && last.low > -0.5 &&
+	return shortfall >= margin && j.order-before.high >= margin && shortfall >= 0.75*(j.order-before.low) && last.low > -0.5 &&
 		!slices.ContainsFunc(r, func(x reading) bool { return x.points[at].Error.Mean*r[2].points[at].Error.Mean <= 0 }) &&
 		r[2].eta*j.stiffness <= 0.2 && fineChange <= max(0.8*expected*coarseChange, 0.1*r[2].size(j.z).low)
 }

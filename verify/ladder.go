@@ -30,7 +30,7 @@ func stepsIn(time, eta float64) (int, error) {
 
 // scales are what default step sizes and times are chosen by.
 type scales struct {
-	stiffness float64 // of the drift at the start
+	stiffness float64 // of the drift, at its worst on the noiseless path
 	decay     float64 // of the transient, or 0
 	start     float64 // the first time
 }
@@ -40,11 +40,19 @@ func measureScales(setup func(eta float64) (paths.Setup, error)) (scales, error)
 	if err != nil {
 		return scales{}, err
 	}
-	stiffness, err := paths.Stiffness(s.Algorithm)
-	if err == nil && math.IsNaN(stiffness) {
+	first, err := paths.Stiffness(s.Algorithm, 0)
+	found := scales{first, s.Algorithm.Decay, s.Algorithm.Time}
+	if err == nil && math.IsNaN(first) {
 		err = errors.New("the equation is singular at the start\nhint: sme derive says where it is singular; move the start, as in `start t = 1` or `start v = 1`")
 	}
-	return scales{stiffness, s.Algorithm.Decay, s.Algorithm.Time}, err
+	for k, time := 1, found.time(); k <= 3 && err == nil; k++ {
+		var later float64
+		// A jump in the drift looks infinitely stiff, and is no reason for a short time.
+		if later, err = paths.Stiffness(s.Algorithm, time*float64(k)/3); later*time < 30 {
+			found.stiffness = max(found.stiffness, later)
+		}
+	}
+	return found, err
 }
 
 // time returns a round time, at most 1, in which the drift changes moderately.
@@ -82,8 +90,8 @@ const settled = 1e-4
 
 // rungPlan is one step size, and the steps after which the error is measured.
 type rungPlan struct {
-	Eta         float64
-	Checkpoints []int
+	Eta         float64 `json:"eta"`
+	Checkpoints []int   `json:"checkpoints"`
 }
 
 func (r rungPlan) steps() int { return r.Checkpoints[len(r.Checkpoints)-1] }

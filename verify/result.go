@@ -102,7 +102,7 @@ func (r *record) result() *Result {
 	uncentred := false
 	for e, equation := range r.Orders {
 		o := OrderResult{Order: equation.Order, Claim: equation.Claim, Method: r.Method, Points: []Point{}}
-		findings := r.findings(e, true)
+		findings := r.findings(r.judge(e), e, true)
 		for test, f := range findings {
 			j := Judgement{Test: r.Tests[test], Verdict: f.verdict, Slope: Number(f.slope.value), SlopeInterval: [2]Number{Number(f.slope.low), Number(f.slope.high)}}
 			for k, reading := range r.readings(e, test) {
@@ -173,7 +173,7 @@ func (r *record) reason(o OrderResult, f finding, suspect bool) string {
 	case r.Random && slices.ContainsFunc(o.Points, func(p Point) bool { return p.Paths < fewestPaths }):
 		return fmt.Sprintf("fewer than %d paths are too few for a verdict", fewestPaths)
 	case suspect:
-		return "the errors show no lower order yet, but sme check finds the claim wrong on this problem"
+		return "the errors show no lower order yet, but sme check finds the claim wrong on this problem, or its start unshifted"
 	case f.steep:
 		return "the errors fall too fast to have reached their rate; try smaller step sizes"
 	case f.doubtful && f.slope.high < float64(o.Order):

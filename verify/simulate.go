@@ -45,21 +45,25 @@ type SimulateOptions struct {
 
 // course is all that a simulation has measured. A shard is one, and shards merge into one.
 type course struct {
-	Heading    heading
-	Equation   equationText
-	Eta, Start float64
-	Substeps   int
-	Marks      []int
-	Random     bool
-	Curves     map[Side]*paths.Curve
-	Portrait   *portrait
+	Heading  heading               `json:"heading"`
+	Equation equationText          `json:"equation"`
+	Eta      float64               `json:"eta"`
+	Start    float64               `json:"start"`
+	Substeps int                   `json:"substeps"`
+	Marks    []int                 `json:"marks"`
+	Random   bool                  `json:"random"`
+	Curves   map[Side]*paths.Curve `json:"curves"`
+	Portrait *portrait             `json:"portrait"`
 }
 
 // portrait is a picture of the plane.
 type portrait struct {
-	Traces  map[Side][][2][]float64
-	Contour *figure.Contour
+	Traces  map[Side][][2][]float64 `json:"traces"`
+	Contour *figure.Contour         `json:"contour"`
 }
+
+// simulatedPaths is the default number of paths.
+const simulatedPaths = 10_000
 
 // maxMarks bounds the times at which a simulation is looked at.
 const maxMarks = 200
@@ -111,7 +115,7 @@ func stillProcess(rule *model.Rule) *derive.Process {
 }
 
 func simulate(ctx context.Context, on *model.Instance, opt SimulateOptions, shard Shard) (_ *course, err error) {
-	opt.Paths = cmp.Or(opt.Paths, 10_000)
+	opt.Paths = cmp.Or(opt.Paths, simulatedPaths)
 	if err := opt.complete(); err != nil {
 		return nil, err
 	}

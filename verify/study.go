@@ -14,23 +14,24 @@ import (
 
 // record is all that a study has measured. A shard is one, and shards merge into one.
 type record struct {
-	Heading         heading
-	Orders          []equationText
-	Tests           []string
-	Start, Duration float64
-	Stiffness       float64
-	Method          Method
-	Random          bool
-	Looks           int
-	Rungs           []*rungRecord
+	Heading   heading        `json:"heading"`
+	Orders    []equationText `json:"orders"`
+	Tests     []string       `json:"tests"`
+	Start     float64        `json:"start"`
+	Duration  float64        `json:"duration"`
+	Stiffness float64        `json:"stiffness"`
+	Method    Method         `json:"method"`
+	Random    bool           `json:"random"`
+	Looks     int            `json:"looks"`
+	Rungs     []*rungRecord  `json:"rungs"`
 }
 
 // rungRecord is what has been measured at one step size.
 type rungRecord struct {
 	rungPlan
-	Substeps  []int // of each equation's finest solver
-	Reference []float64
-	Tally     paths.Tally
+	Substeps  []int       `json:"substeps"` // of each equation's finest solver
+	Reference []float64   `json:"reference"`
+	Tally     paths.Tally `json:"tally"`
 
 	exact [][]paths.Measurement // by equation and observation, in place of a tally
 }
@@ -67,12 +68,13 @@ func (r *rungRecord) tally(equation int) paths.EquationTally {
 }
 
 func (r *record) judge(equation int) judge {
-	return judge{float64(r.Orders[equation].Order), confidence(max(r.Looks, 1)), r.Stiffness, r.Orders[equation].Suspect}
+	o := r.Orders[equation]
+	return judge{order: float64(o.Order), z: confidence(max(r.Looks, 1)), stiffness: r.Stiffness, suspect: o.Suspect}
 }
 
-func (r *record) findings(equation int, final bool) (findings []finding) {
+func (r *record) findings(j judge, equation int, final bool) (findings []finding) {
 	for test := range r.Tests {
-		findings = append(findings, r.judge(equation).find(r.readings(equation, test), final))
+		findings = append(findings, j.find(r.readings(equation, test), final))
 	}
 	return findings
 }
@@ -124,11 +126,12 @@ func (s *study) biased(k int) bool {
 		most = 256
 	}
 	for e := range s.record.Orders {
-		r := s.readings(e, 0)[k]
+		readings := s.readings(e, 0)
+		r := readings[k]
 		for c, m := range r.points {
-			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.rounding(), r.size(0).value/12
+			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.rounding(), s.judge(e).scale(readings, k)/8
 			if c == len(r.points)-1 && s.rungs[k].Substeps < 4 { // the final error is reported, however small it is
-				share = min(share, (math.Abs(m.Error.Mean)+m.Error.Stderr)/6)
+				share = min(share, (math.Abs(m.Error.Mean)+m.Error.Stderr)/4)
 			}
 			if r.usable && bias > share && s.rungs[k].Substeps < most {
 				return true
@@ -172,7 +175,7 @@ func (s *study) sample(parent context.Context) (err error) {
 
 // sampleFixed runs a given number of paths, after a pilot run has chosen the substeps.
 func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
-	pilot := paths.Range{To: paths.BlockSize * min(max(s.Paths/paths.BlockSize/32, 2), 512)}
+	pilot := paths.Range{To: paths.BlockSize * min(max(s.Paths/paths.BlockSize/32, 2), 64)}
 	total := 0
 	for k, rung := range s.rungs {
 		for again := true; again && ctx.Err() == nil; {
@@ -262,14 +265,17 @@ const (
 // the errors that a slope rests on are known to the given relative precision.
 func (s *study) advise(wanted []int, precision float64) (next advice) {
 	for e := range s.record.Orders {
-		findings, j := s.findings(e, false), s.judge(e)
+		j := s.judge(e)
+		j.extensible = s.canExtend()
+		findings := s.findings(j, e, false)
 		verdict, test := overall(findings, s.work() > patience && !findings[0].steep)
 		readings, f := s.readings(e, test), findings[test]
 		fine := readings[len(readings)-1]
 		if verdict == NoError || verdict != Inconclusive && (!s.Random || f.precise && s.Looks > 1) {
 			continue
 		}
-		if (f.steep || f.doubtful && f.slope.high < j.order-margin) && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
+		low := verdict == Inconclusive && f.slope.value < j.order-margin && (f.slope.high < j.order-margin || precision < 0.2)
+		if (f.steep || low) && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
 			return finerSteps // more paths would only sharpen a slope that is off here
 		}
 		next = max(next, morePrecision)
@@ -279,7 +285,7 @@ func (s *study) advise(wanted []int, precision float64) (next advice) {
 		for k := min(f.from, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {
 			size, have := readings[k].size(j.z), s.Rungs[k].tally(0).Paths
 			// A coarser rung is cheaper, so it carries less of the slope's uncertainty.
-			ratio := size.sampling / size.value / (precision * math.Sqrt(fine.eta/readings[k].eta))
+			ratio := size.sampling / j.scale(readings, k) / (precision * math.Pow(fine.eta/readings[k].eta, 0.25))
 			if s.Looks == 1 {
 				ratio = max(ratio, 1.5)
 			}

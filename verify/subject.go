@@ -31,11 +31,12 @@ type subject struct {
 
 // equationText is an equation as it is shown.
 type equationText struct {
-	Order      int
-	Claim      string // its name, if it was not derived
-	Text, HTML string
+	Order int    `json:"order"`
+	Claim string `json:"claim"` // its name, if it was not derived
+	Text  string `json:"text"`
+	HTML  string `json:"html"`
 	// Suspect marks a claim that differs from the derived equation on this problem.
-	Suspect bool
+	Suspect bool `json:"suspect"`
 }
 
 func newSubject(on *model.Instance, test string) (s *subject, err error) {
@@ -92,8 +93,9 @@ type Heading struct {
 // heading is a Heading with what only reports and shards need.
 type heading struct {
 	Heading
-	RuleText, ProblemText string
-	Data                  string // a digest of the problem's numbers
+	RuleText    string `json:"rule_text"`
+	ProblemText string `json:"problem_text"`
+	Data        string `json:"data"` // a digest of the problem's numbers
 }
 
 const formatVersion = 1
@@ -105,9 +107,13 @@ func (s *subject) heading(opt Sampling) heading {
 		h.Params[name] = v[0]
 	}
 	data := fmt.Append(nil, s.on.Problem.Start)
+	used := []*formula.Node{s.test}
 	for _, z := range s.on.Rule.States {
-		if next, err := s.on.Specialize(z.Next); err == nil { // an error shows when the rule is compiled
-			data = fmt.Append(data, next.Digest())
+		used = append(used, z.Next, z.Start)
+	}
+	for _, n := range used {
+		if special, err := s.on.Specialize(n); err == nil { // an error shows when it is compiled
+			data = fmt.Append(data, special.Digest())
 		}
 	}
 	h.Data = fmt.Sprintf("%x", sha256.Sum256(data))

@@ -159,6 +159,10 @@ func (s *subject) addEquations(opt Options) error {
 			own, err := e.Process()
 			if own = cmp.Or(e.Fluctuation(), own); err == nil {
 				s.processes = append(s.processes, own)
+				for a, k := range own.States {
+					unshifted := opt.Claim.Start[k].Value == nil && own.Start[a] != s.on.Rule.States[k].Symbol
+					s.orders[0].Suspect = s.orders[0].Suspect || unshifted && p.Order > 1
+				}
 			}
 		}
 		return s.checkTest()

@@ -208,10 +208,3 @@ func (p *Printer) numbered(stem string, from int, shape formula.Shape) *formula.
 		}
 	}
 }
-
-// Reserve keeps Fresh and Abbreviate from using the given names.
-func (p *Printer) Reserve(names ...string) {
-	for _, name := range names {
-		p.names[name] = p.name(name)
-	}
-}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/verify"
 )
 
@@ -47,6 +48,14 @@ func (s *sampling) options(views *pictures) (opt verify.Sampling, shard *verify.
 		return opt, nil, fmt.Errorf("--shard %s: expected I/N, as in 0/4", s.shard)
 	}
 	return opt, &verify.Shard{Index: i, Count: n}, folderExists(s.output)
+}
+
+// checkOutput refuses, before the work, a shard's file that could not be written.
+func (s *sampling) checkOutput(shard *verify.Shard, opt verify.Sampling, rules ...*model.Instance) error {
+	if s.output == "" {
+		return nil
+	}
+	return shard.CheckFile(s.output, opt, rules...)
 }
 
 func (s *sampling) store(cmd *cobra.Command, part *verify.Part, err error) error {

@@ -36,7 +36,7 @@ func newVerify() *cobra.Command {
 	cmd.Flags().StringVar(&opt.Test, "test", "", "the test function, a scalar `EXPR` of the states (default f(x), with two more that see the mean and the noise)")
 	method := choiceFlag(cmd, "method", "Monte Carlo, or closed moment equations", "auto", "mc", "exact")
 	cmd.Flags().DurationVar(&opt.Budget, "budget", 0, "stop after this long (default 60s, or no limit with --paths)")
-	paths.register(cmd, "run exactly this many paths at each step size (default as many as the verdict needs)")
+	paths.register(cmd, "run this many paths, in pairs, at each step size (default as many as the verdict needs)")
 	views.register(cmd)
 	format := choiceFlag(cmd, "format", "how to write the result", "text", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
@@ -64,6 +64,9 @@ func newVerify() *cobra.Command {
 		}
 		for _, eta := range etas {
 			opt.Etas = append(opt.Etas, float64(eta))
+		}
+		if err := paths.checkOutput(shard, opt.Sampling, on); err != nil {
+			return err
 		}
 		ctx, stop := interruptible(cmd)
 		defer stop()
@@ -140,6 +143,9 @@ func newSimulate() *cobra.Command {
 		}
 		if opt.Portrait = views.wanted() || shard != nil && shard.Index == 0; only.value != "both" {
 			opt.Only = verify.Side(only.value)
+		}
+		if err := paths.checkOutput(shard, opt.Sampling, rules...); err != nil {
+			return err
 		}
 		ctx, stop := interruptible(cmd)
 		defer stop()

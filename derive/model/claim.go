@@ -51,7 +51,9 @@ func (r *Rule) readerScope(in *Instance) *scope {
 		resize.Dim = in.Problem.Dim
 	}
 	s := newScope(claimFile, resize.Dim)
-	s.field, s.sample.Gaussian = r.scope.field, r.Gaussian
+	if s.sample.Gaussian = r.Gaussian; r.calls(true) {
+		s.field = r.scope.field
+	}
 	s.params, s.numbers = r.Params, r.Numbers()
 	if in != nil {
 		s.params, s.numbers = slices.Concat(r.Params, in.Problem.Params), in.KnownNumbers()

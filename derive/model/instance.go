@@ -29,15 +29,10 @@ func (r *Rule) On(problem Source) (*Instance, error) {
 		return nil, err
 	}
 	in := &Instance{Rule: r, Problem: p}
-	calls := func(field bool) bool {
-		return slices.ContainsFunc(r.States, func(z State) bool {
-			return formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpCall && n.Field == field }, z.Next, z.Start)
-		})
-	}
-	if calls(false) && p.loss == nil {
+	if r.calls(false) && p.loss == nil {
 		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule with: field F")
 	}
-	if calls(true) && p.field == nil {
+	if r.calls(true) && p.field == nil {
 		in.Notes = append(in.Notes, fmt.Sprintf("the problem has no field, so %s = ∇f", r.scope.field))
 	}
 	if r.Gaussian && !p.isGaussian() {

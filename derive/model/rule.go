@@ -334,6 +334,13 @@ func (r *Rule) resolveStarts() {
 	}
 }
 
+// calls reports whether the rule uses its field, or else the loss.
+func (r *Rule) calls(field bool) bool {
+	return slices.ContainsFunc(r.States, func(z State) bool {
+		return formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpCall && n.Field == field }, z.Next, z.Start)
+	})
+}
+
 // Numbers returns the values of the parameters that have one.
 func (r *Rule) Numbers() numeric.Point { return maps.Clone(r.scope.numbers) }
 

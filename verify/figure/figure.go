@@ -52,8 +52,9 @@ const (
 // A Contour is a function on a grid. Its level curves, at quantiles of Z, are
 // drawn in light grey under the series.
 type Contour struct {
-	X, Y []float64
-	Z    []float64 // Z[j*len(X)+i] is the value at (X[i], Y[j])
+	X []float64 `json:"x"`
+	Y []float64 `json:"y"`
+	Z []float64 `json:"z"` // Z[j*len(X)+i] is the value at (X[i], Y[j])
 }
 
 // The size of a panel in points, with one line of legend.

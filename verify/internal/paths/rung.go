@@ -72,14 +72,16 @@ func (o *observer) at(dst, y []float64, step int) {
 }
 
 // levels returns the weights, over solvers whose substeps double, of the estimate
-// and of a bound on its bias. Small noise takes the finer of two. Their difference
-// is its bias if that is O(h), and more than it otherwise; half as much again covers
-// the next term. Large noise leaves a large error O(h), which Richardson's
-// extrapolation takes out of three.
+// and of a bound on its bias.
 func levels(s System) (value, bias []float64) {
-	if s.LargeNoise {
+	switch {
+	case s.LargeNoise: // Richardson's extrapolation takes out the large error O(h)
 		return []float64{0, -1, 2}, []float64{1, -3, 2}
+	case s.Noisy && s.Uniforms == 0: // Gaussian solvers follow one path closely, so O(h²) can go too
+		return []float64{1.0 / 3, -2, 8.0 / 3}, []float64{1.0 / 3, -1, 2.0 / 3}
 	}
+	// The finer of two. Their difference is its bias if that is O(h), and more than
+	// that otherwise; half as much again covers the next term.
 	return []float64{0, 1}, []float64{-1.5, 1.5}
 }
 

@@ -23,8 +23,8 @@ const (
 
 // Moments are the sums of the quantities, and of their products.
 type Moments struct {
-	Sums     [quantities]Sum
-	Products [quantities * (quantities + 1) / 2]Sum
+	Sums [quantities]Sum `json:"sums"`
+	Products [quantities * (quantities + 1) / 2]Sum `json:"products"`
 }
 
 func pair(a, b quantity) quantity {
@@ -58,14 +58,15 @@ func plainDot(u, w []float64) (total float64) {
 
 // Tally is what a rung has measured so far.
 type Tally struct {
-	Equations []EquationTally
+	Equations []EquationTally `json:"equations"`
 }
 
 // EquationTally is what has been measured of one equation.
 type EquationTally struct {
-	Paths, NonFinite int
-	Pairs            int       // that are in the moments
-	Moments          []Moments // by observation
+	Paths int `json:"paths"`
+	NonFinite int `json:"non_finite"`
+	Pairs int `json:"pairs"`       // that are in the moments
+	Moments []Moments `json:"moments"` // by observation
 }
 
 func (t *Tally) shape(equations, observations int) {
