@@ -64,7 +64,7 @@ type Program struct {
 	constants numeric.Point
 	fixed     map[*formula.Node]bool
 	cubatures map[*formula.Node]numeric.Cubature
-	longest   int // the most entries of a vector
+	narrow    bool // it runs in tiles
 }
 
 // New lowers matrix-free formulas with definite sizes and no calls. The symbols
@@ -89,7 +89,8 @@ func New(results []*formula.Node, constants, probe numeric.Point) (*Program, err
 // lower sets the program's steps, and returns its loops' means.
 func (p *Program) lower(results []*formula.Node) (means []*formula.Node, err error) {
 	varies := varying(p.constants, results...)
-	p.fixed, p.longest = map[*formula.Node]bool{}, 0
+	p.fixed = map[*formula.Node]bool{}
+	var inputs, entries, longest int
 	formula.Walk(func(n *formula.Node) {
 		switch p.fixed[n] = !varies[n] && len(n.Free()) == 0; {
 		case p.fixed[n]:
@@ -97,10 +98,13 @@ func (p *Program) lower(results []*formula.Node) (means []*formula.Node, err err
 			err = errors.New("sqrtm can only be simulated where it stands directly before its own dW")
 		case n.Op == formula.OpMean:
 			means = append(means, n)
+		case n.Op == formula.OpSymbol:
+			inputs += n.Shape.Len()
 		case n.Shape.Rank == 1:
-			p.longest = max(p.longest, n.Shape.Rows)
+			entries, longest = entries+n.Shape.Rows, max(longest, n.Shape.Rows)
 		}
 	}, results...)
+	p.narrow = longest >= tileFrom && entries >= tileWork*inputs
 	p.block = program.Lower(results, func(n *formula.Node) bool { return p.fixed[n] })
 	return means, err
 }
@@ -151,7 +155,7 @@ func Cubatures(means []*formula.Node, probe numeric.Point) (map[*formula.Node]nu
 
 // Machine compiles the program for n paths. The symbols in shared have one value for all paths.
 func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
-	if n > tileWidth && p.longest >= tileFrom {
+	if n > tileWidth && p.narrow {
 		inner, err := p.Machine(tileWidth, shared...)
 		return tiled(inner, n), err
 	}

@@ -7,6 +7,7 @@ import "github.com/sme/sme/codegen/lanes"
 const (
 	tileWidth = 32 // the narrowest that keeps the matrix kernel busy
 	tileFrom  = 48 // entries of the longest vector
+	tileWork  = 20 // entries computed for each one of input, so that copying it pays
 )
 
 // tiled returns a machine for n paths that runs inner on tileWidth of them at a time.
