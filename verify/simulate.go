@@ -156,6 +156,11 @@ func simulate(ctx context.Context, on *model.Instance, opt SimulateOptions, shar
 	if err != nil {
 		return nil, err
 	}
+	if opt.Only != Algorithm {
+		if err := sub.checkCubatures(opt.Eta, opt.Time); err != nil {
+			return nil, err
+		}
+	}
 	defer func() { err = errors.Join(err, sub.close()) }()
 	if opt.Engine == Go {
 		if err := sub.useEmitted(ctx); err != nil {

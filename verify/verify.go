@@ -122,6 +122,9 @@ func studyRule(ctx context.Context, on *model.Instance, opt Options, shard Shard
 			return &s.record, err
 		}
 	}
+	if err := sub.checkCubatures(s.ladder[0].Eta, s.Duration); err != nil {
+		return nil, err
+	}
 	if opt.Engine == Go {
 		if err := sub.useEmitted(ctx); err != nil {
 			return nil, err

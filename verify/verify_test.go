@@ -337,3 +337,14 @@ func BenchmarkCatalogue(b *testing.B) {
 		})
 	}
 }
+
+func TestQuadratureMustHoldAlongThePath(t *testing.T) {
+	// The kink of the clip is far from the start, and the path runs into it.
+	in := on(t, "x' = x - eta*8*clip(grad(f[i], x), -1, 1)", "noise scalar g ~ normal\nf(x) = x[0]^2/2 + g*x[0]/10\nstart x = [5]")
+	opt := verify.Options{Sampling: verify.Sampling{Paths: 256, Engine: verify.VM}, Orders: []int{1}, Etas: []float64{0.0125}, Time: 0.1}
+	must(verify.Rule(t.Context(), in, opt))(t)
+	opt.Time = 1
+	if _, err := verify.Rule(t.Context(), in, opt); err == nil || !strings.Contains(err.Error(), "along the path") {
+		t.Errorf("got %v, want a refusal", err)
+	}
+}

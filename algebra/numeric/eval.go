@@ -32,13 +32,14 @@ type Evaluator struct {
 // cell holds the value of a node, which stays valid until one of its labels is
 // drawn again.
 type cell struct {
-	node  *formula.Node
-	args  []*cell
-	draws []*draw
-	value []float64
-	time  int
-	rule  *Cubature // of a mean over a product law
-	grade int       // how far rule has been refined; −1 if it is exact
+	node   *formula.Node
+	args   []*cell
+	draws  []*draw
+	value  []float64
+	time   int
+	rule   *Cubature // of a mean over a product law
+	grade  int       // how far rule has been refined; −1 if it is exact
+	moving bool      // the mean took nodes that depend on the point
 }
 
 type draw struct {

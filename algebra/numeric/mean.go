@@ -1,6 +1,7 @@
 package numeric
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -24,6 +25,9 @@ const Settled = 1e-17
 // or Bernoulli entries, as far as evaluation at this point has refined them.
 func (e *Evaluator) Cubature(mean *formula.Node) (Cubature, error) {
 	c := e.cell(mean)
+	if c.moving {
+		return Cubature{}, errors.New("a mean of a norm of Gaussian noise has no fixed quadrature, so it cannot be simulated\nhint: use a problem whose noise is rows")
+	}
 	if c.rule == nil {
 		if err := e.chooseRule(c); err != nil {
 			return Cubature{}, err
@@ -58,11 +62,18 @@ func (e *Evaluator) mean(c *cell) error {
 	if done, err := e.signMoments(c); done || err != nil {
 		return err
 	}
-	rule, err := e.Cubature(c.node)
-	if err != nil {
-		return err
+	if c.rule == nil {
+		if err := e.chooseRule(c); err != nil {
+			return err
+		}
 	}
-	if _, err := e.integrate(c, rule); err != nil || c.grade < 0 {
+	if c.grade >= 0 {
+		if tip, found, err := e.cone(c); err != nil || found {
+			c.moving = true
+			return cmp.Or(err, e.aroundCone(c, tip))
+		}
+	}
+	if _, err := e.integrate(c, *c.rule); err != nil || c.grade < 0 {
 		return err
 	}
 	return e.refine(c)

@@ -41,9 +41,12 @@ type rungWorker struct {
 	uniforms, memory []float64
 	memories         []float64 // of each observation
 	solvers          [][]*solverTrack
+	rester           *solver     // stays on the noiseless path
 	draws            [][]substep // by level; the algorithm's normals come last
 	delta, noise     []float64
 	features, gain   []float64
+	squares          []float64   // the algorithm's Σ ½ξᵀMξ, by observation
+	resting          [][]float64 // by level, the step's noise at the noiseless path; nil if it is not used
 	columns          [quantities][]float64
 }
 
@@ -96,7 +99,14 @@ func (r *Rung) newWorker() *rungWorker {
 			w.draws[level] = append(w.draws[level], d)
 		}
 	}
-	w.draws[depth] = []substep{{normals: alloc(normals)}}
+	w.draws[depth] = []substep{{normals: alloc(normals), uniforms: w.uniforms}}
+	w.squares = alloc(r.observations())
+	if r.weights != nil && r.stencil.quadratic && !r.Algorithm.LargeNoise {
+		w.rester = newSolver(r.Algorithm, w.batch, n, 0)
+		for range w.draws {
+			w.resting = append(w.resting, alloc(size))
+		}
+	}
 	for q := range w.columns {
 		w.columns[q] = make([]float64, n/2)
 	}
@@ -153,16 +163,44 @@ func (w *rungWorker) deviate(y []float64, step int) {
 	}
 }
 
-// control adds the step's noise to the control variates of the observations from first on.
-func (w *rungWorker) control(t track, step, first int) {
+// control adds (λ + Mδ)·ξ + ½ρᵀMρ to the sums of the observations from first on,
+// for the present delta and the given noises. Either may be nil.
+func (w *rungWorker) control(sums, ξ, ρ []float64, step, first int) {
 	n, size, features := w.n, w.stencil.size, w.stencil.features()
-	copy(w.features, w.noise)
+	if ξ == nil {
+		clear(w.features)
+	}
+	copy(w.features, ξ)
 	for k := size; k < features; k++ {
-		lanes.Mul(w.features[k*n:(k+1)*n], w.delta[(k/size-1)*n:], w.noise[k%size*n:])
+		feature, i, j := w.features[k*n:(k+1)*n], k/size-1, k%size
+		if ξ != nil {
+			lanes.Mul(feature, w.delta[i*n:], ξ[j*n:])
+		}
+		if ρ != nil { // it holds the factor √½
+			lanes.MulAdd(feature, ρ[i*n:], ρ[j*n:], feature)
+		}
 	}
 	rows := w.observations() - first
 	lanes.MatVec(w.gain[:rows*n], w.weights[step][first*features:], w.features, rows, features, n)
-	lanes.Add(t.controls[first*n:], t.controls[first*n:], w.gain)
+	lanes.Add(sums[first*n:], sums[first*n:], w.gain)
+}
+
+// rest works out, for each level's draws, the step's noise at the noiseless path, times √½.
+func (w *rungWorker) rest(step int) {
+	s := w.rester
+	spread(s.y, w.path[step], w.n)
+	s.now = s.Time + float64(step)*w.Eta
+	for level, sum := range w.resting {
+		clear(sum)
+		for _, d := range w.draws[level] {
+			if d.signs == nil { // the algorithm's
+				w.batch.Noise(s.kick, s.y, s.now, d.normals, d.uniforms)
+			} else {
+				s.strike(d.normals, d.uniforms, d.signs)
+			}
+			lanes.AddScaled(sum, sum, math.Sqrt(w.Eta/float64(2*len(w.draws[level]))), s.kick)
+		}
+	}
 }
 
 func (w *rungWorker) stepAlgorithm(step, first int) {
@@ -172,7 +210,10 @@ func (w *rungWorker) stepAlgorithm(step, first int) {
 		w.batch.Noise(w.noise, w.y, t, normals, w.uniforms)
 		lanes.Affine(w.noise, w.noise, math.Sqrt(w.Eta), 0)
 		w.deviate(w.y, step)
-		w.control(w.algorithm, step, first)
+		if w.control(w.algorithm.controls, w.noise, nil, step, first); w.resting != nil {
+			w.rest(step)
+			w.control(w.squares, nil, w.resting[len(w.resting)-1], step, first)
+		}
 		// Fast states hold recent noise back. This fading sum of it is one more control variate.
 		lanes.AddScaled(w.memory, w.noise, w.Algorithm.Decay, w.memory)
 	}
@@ -191,8 +232,10 @@ func (w *rungWorker) stepSolver(s *solverTrack, step, first int) {
 			lanes.AddScaled(w.noise, w.noise, math.Sqrt(s.h), s.kick)
 		}
 	}
-	if controlled {
-		w.control(s.track, step, first)
+	if w.resting != nil {
+		w.control(s.controls, w.noise, w.resting[s.level], step, first)
+	} else if controlled {
+		w.control(s.controls, w.noise, nil, step, first)
 	}
 }
 
@@ -203,6 +246,7 @@ func (w *rungWorker) advance(ctx context.Context, number int) bool {
 	spread(w.z, w.Algorithm.Algorithm, n)
 	clear(w.algorithm.controls)
 	clear(w.memory)
+	clear(w.squares)
 	for _, s := range all {
 		s.reset()
 		clear(s.controls)
@@ -254,6 +298,7 @@ func (w *rungWorker) block(ctx context.Context, number, paths int) {
 			add(gap, 1, w.algorithm.values)
 			add(algorithmControl, 1, w.algorithm.controls)
 			add(gapControl, 1, w.algorithm.controls)
+			add(gapControl, 1, w.squares)
 			add(memoryControl, 1, w.memories)
 			for level, s := range solvers {
 				add(gap, -value[level], s.values)
@@ -281,6 +326,7 @@ func (w *rungWorker) finitePairs(equation, count int) (pairs []int) {
 		}
 	}
 	mark(w.algorithm)
+	mark(track{w.squares, w.memories})
 	for _, s := range w.solvers[equation] {
 		mark(s.track)
 	}

@@ -14,10 +14,14 @@ import (
 // Each ξₖ is centred given the past, so the sum has mean zero whatever λ and M
 // are. With λₖ and Mₖ the gradient and Hessian of φ carried back along the
 // noiseless path, it takes away the fluctuations of φ of size √η and η.
+//
+// The next largest is Σₖ ½ξₖᵀMₖξₖ. With ξ taken at the noiseless path, that has the
+// same mean for the algorithm and for every solver, so its differences are
+// control variates too.
 
 const (
 	// maxQuadratic is the largest state for which M is used.
-	maxQuadratic = 8
+	maxQuadratic = 12
 	// maxControlEntries bounds the Jacobians that are kept; past it there is no control variate.
 	maxControlEntries = 1 << 24
 )

@@ -120,6 +120,7 @@ type courseWorker struct {
 	stream lanes.Stream
 	total  *Curve
 	curve  Curve
+	sums   []markSums // of the block that is running
 
 	batch                    Batch
 	solver                   *solver
@@ -135,7 +136,7 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 	}
 	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
 	w := &courseWorker{Course: c, n: n, seed: seed, z: alloc(len(s.Algorithm)), next: alloc(len(s.Algorithm)),
-		values: alloc(len(c.Marks) + c.TestCount), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
+		values: alloc(c.TestCount), sums: make([]markSums, len(c.Marks)), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
 	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
 		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
 	}
@@ -147,12 +148,12 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) error {
 	// Sums are taken about one path of a block that is not counted, lest they cancel.
 	pilot := c.newWorker(pool.Seed, 2)
-	if pilot.err == nil && pilot.advance(ctx, -1, pilot.record) {
-		for k := range c.Marks {
-			if v := pilot.values[k*pilot.n]; finite(v) {
-				pilot.curve.Marks[k].Shift = v
+	if pilot.err == nil {
+		pilot.advance(ctx, -1, func(mark int) {
+			if v := pilot.test(mark)[0]; finite(v) {
+				pilot.curve.Marks[mark].Shift = v
 			}
-		}
+		})
 	}
 	if curve.Merge(&pilot.curve); pilot.close() != nil {
 		return pilot.err
@@ -166,8 +167,10 @@ func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) e
 	})
 }
 
-func (w *courseWorker) record(mark int) {
-	w.look(w.values[mark*w.n:], w.z, w.Algorithm.Time+float64(w.Marks[mark])*w.Eta)
+// test returns the first test function on each path.
+func (w *courseWorker) test(mark int) []float64 {
+	w.look(w.values, w.z, w.Algorithm.Time+float64(w.Marks[mark])*w.Eta)
+	return w.values
 }
 
 // advance runs one block, calls visit with z set at each mark, and reports whether it got to the end.
@@ -217,65 +220,64 @@ func (w *courseWorker) step(t float64) {
 }
 
 func (w *courseWorker) block(ctx context.Context, number, paths int) {
-	if !w.advance(ctx, number, w.record) {
-		return
-	}
 	paths = min(paths, w.n)
-	w.curve.Paths += paths
 	var kept []byte
 	if number < QuartilePaths/BlockSize {
 		kept = make([]byte, 0, 8*paths*len(w.Marks))
 	}
-	for k := range w.Marks {
-		m, values := &w.curve.Marks[k], w.values[k*w.n:][:paths]
-		if !m.addBlock(values, w.centred) {
-			m.add(values)
-		}
-		if number < QuartilePaths/BlockSize {
+	complete := w.advance(ctx, number, func(mark int) {
+		values := w.test(mark)[:paths]
+		if w.sums[mark] = sumAbout(w.curve.Marks[mark].Shift, values, w.centred); kept != nil {
 			for _, v := range values {
 				kept = binary.LittleEndian.AppendUint64(kept, math.Float64bits(v))
 			}
-			w.curve.Values[number] = kept
 		}
+	})
+	if !complete {
+		return
 	}
+	if w.curve.Paths += paths; kept != nil {
+		w.curve.Values[number] = kept
+	}
+	for k, s := range w.sums {
+		m := &w.curve.Marks[k]
+		m.Finite += s.finite
+		m.Sum.Add(s.sum)
+		m.Squares.Add(s.squares)
+	}
+}
+
+// markSums are one block's share of a Mark.
+type markSums struct {
+	finite       int
+	sum, squares float64
 }
 
 var blockOfOnes = slices.Repeat([]float64{1}, BlockSize)
 
-// addBlock is add in vector lanes, for a whole block of finite values. It reports whether it was one.
-func (m *Mark) addBlock(values, centred []float64) bool {
-	const width = 32
-	if len(values) != BlockSize {
-		return false
+// sumAbout sums the finite values less shift: in vector lanes, if they are a whole block.
+func sumAbout(shift float64, values, scratch []float64) (s markSums) {
+	if len(values) == BlockSize {
+		const width = 32
+		var parts [2][width]float64
+		lanes.Affine(scratch, values, 1, -shift)
+		lanes.Dot(parts[0][:], scratch, blockOfOnes, BlockSize/width, width)
+		lanes.Dot(parts[1][:], scratch, scratch, BlockSize/width, width)
+		sum, squares := 0.0, 0.0
+		for k := range width {
+			sum, squares = sum+parts[0][k], squares+parts[1][k]
+		}
+		if finite(math.Abs(shift) + math.Sqrt(squares)) {
+			return markSums{BlockSize, sum, squares}
+		}
 	}
-	var parts [2][width]float64
-	lanes.Affine(centred, values, 1, -m.Shift)
-	lanes.Dot(parts[0][:], centred, blockOfOnes, BlockSize/width, width)
-	lanes.Dot(parts[1][:], centred, centred, BlockSize/width, width)
-	sum, squares := 0.0, 0.0
-	for k := range width {
-		sum, squares = sum+parts[0][k], squares+parts[1][k]
-	}
-	if !finite(math.Abs(m.Shift) + math.Sqrt(squares)) {
-		return false
-	}
-	m.Finite += BlockSize
-	m.Sum.Add(sum)
-	m.Squares.Add(squares)
-	return true
-}
-
-func (m *Mark) add(values []float64) {
-	sum, squares, shift, count := 0.0, 0.0, m.Shift, 0
 	for _, v := range values {
 		if finite(v) {
 			v -= shift
-			sum, squares, count = sum+v, squares+float64(v*v), count+1
+			s = markSums{s.finite + 1, s.sum + v, s.squares + float64(v*v)}
 		}
 	}
-	m.Finite += count
-	m.Sum.Add(sum)
-	m.Squares.Add(squares)
+	return s
 }
 
 func (w *courseWorker) finish() error {

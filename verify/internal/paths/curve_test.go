@@ -41,13 +41,13 @@ func TestBlockSums(t *testing.T) {
 		values[i] = float64(i + 8)
 	}
 	const n = BlockSize
-	m := Mark{Shift: 7}
-	if !m.addBlock(values, centred) || m.Finite != n || m.Sum.Value() != n*(n+1)/2 || m.Squares.Value() != n*(n+1)*(2*n+1)/6 {
-		t.Errorf("the sums of 1 to %d: %+v", n, m)
+	if got := sumAbout(7, values, centred); got != (markSums{n, n * (n + 1) / 2, n * (n + 1) * (2*n + 1) / 6}) {
+		t.Errorf("the sums of 1 to %d: %+v", n, got)
 	}
 	for _, lost := range []float64{math.NaN(), math.Inf(-1), huge} {
-		if values[100] = lost; m.addBlock(values, centred) || m.Finite != n {
-			t.Errorf("%g was counted", lost)
+		values[n-1] = lost
+		if got := sumAbout(7, values, centred); got != (markSums{n - 1, n * (n - 1) / 2, n * (n - 1) * (2*n - 1) / 6}) {
+			t.Errorf("with %g in the last place: %+v", lost, got)
 		}
 	}
 }

@@ -29,7 +29,7 @@ func Stiffness(s System, after float64) (float64, error) {
 
 // growth is power iteration on how a very short flow parts two nearby points.
 func growth(batch Batch, centre []float64, t float64) float64 {
-	const h, iterations = 1e-9, 40
+	const h, iterations = 1e-9, 12
 	u, y := make([]float64, len(centre)), make([]float64, 2*len(centre))
 	scale, logRate := 0.0, 0.0
 	for j, v := range centre {

@@ -1,0 +1,64 @@
+package verify
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/codegen"
+)
+
+// checkCubatures follows the noiseless path for a time, and refuses an equation
+// whose Gaussian quadratures, which were chosen at the start, stop being exact on it.
+func (s *subject) checkCubatures(eta, time float64) error {
+	p := s.processes[len(s.orders)-1]
+	var sizes []*formula.Node
+	for _, b := range p.Drift {
+		sizes = append(sizes, formula.Total(formula.Fill(formula.Pow(b, formula.Int(2)), formula.Vector(b.Shape.Rows))))
+	}
+	size := formula.Add(sizes...)
+	special, err := s.on.Specialize(formula.MatrixFree(size))
+	if err != nil || !formula.Contains(func(n *formula.Node) bool {
+		return n.Op == formula.OpMean && n.Label.Law == formula.Normal && numeric.DegreeIn(n.Args[0], n.Label) == formula.Unbounded
+	}, special) {
+		return err
+	}
+	c, err := codegen.Compile(p, s.on, eta)
+	if err != nil {
+		return err
+	}
+	functions, errFunctions := c.Functions(size)
+	batch, errBatch := c.Batch(1)
+	point, errStart := s.on.Start(eta)
+	if err := errors.Join(errFunctions, errBatch, errStart); err != nil {
+		return err
+	}
+	compiled, err := functions.Batch(1)
+	if err != nil {
+		return err
+	}
+	const looks = 4
+	steps := looks * min(int(math.Ceil(time/eta/looks)), 50)
+	y, z, got, h := slices.Clone(c.Equation), slices.Clone(c.Algorithm), []float64{0}, time/float64(steps)
+	for k := 1; k <= steps; k++ {
+		t := c.Time + float64(k)*h
+		if batch.Flow(y, t-h, h); k%(steps/looks) != 0 || !numeric.Finite(y) {
+			continue
+		}
+		for j, place := range c.Slow {
+			z[place] = y[j]
+		}
+		rest := z
+		for _, state := range s.on.Rule.States {
+			point[state.Name], rest = rest[:len(point[state.Name])], rest[len(point[state.Name]):]
+		}
+		point[formula.Time.Name] = []float64{t}
+		compiled(got, z, t)
+		if want, err := numeric.New(point).Eval(special); err != nil || math.Abs(math.Sqrt(got[0])-math.Sqrt(want[0])) > 1e-6*(1+math.Sqrt(want[0])) {
+			return errors.New("a mean over Gaussian noise has no closed form here, and its quadrature stops converging along the path\nhint: try a shorter time, or a problem whose noise is rows")
+		}
+	}
+	return nil
+}
