@@ -88,10 +88,14 @@ func erf(x vec) vec {
 }
 
 // decompose writes a positive normal x as 2^k·m with √½ ≤ m < √2.
-func decompose(x vec) (k, m vec) {
+func decompose(x vec, belowOne bool) (k, m vec) {
 	root := math.Float64bits(math.Sqrt2 / 2)
 	w := x.intAdd(word(math.Float64bits(1) - root))
-	k = w.shr(52).or(num(0x1p52)).sub(num(0x1p52 + 1023))
+	if trace.isa == avx512 && belowOne { // for the largest numbers, w is not finite
+		k = apply(opExponent, 0, w)
+	} else {
+		k = w.shr(52).or(num(0x1p52)).sub(num(0x1p52 + 1023))
+	}
 	return k, w.and(word(mantissa)).intAdd(word(root))
 }
 
@@ -99,7 +103,7 @@ func decompose(x vec) (k, m vec) {
 // rounding of s out of the leading term.
 func logarithm(x vec) vec {
 	subnormal := x.is(less, num(0x1p-1022))
-	k, m := decompose(x.mul(choose(subnormal, num(0x1p54), num(1))))
+	k, m := decompose(x.mul(choose(subnormal, num(0x1p54), num(1))), false)
 	k = k.sub(choose(subnormal, num(54), num(0)))
 	f := m.sub(num(1))
 	s := f.div(m.add(num(1)))

@@ -11,9 +11,10 @@ import (
 // of an FMA depends on which operand dies there. It never spills: use fewer chains instead.
 type lowering struct {
 	set      isa
-	masked   bool         // loads and stores obey the tail mask
-	reserved int          // pinned registers, counted from pinnedRegister(0)
-	flags    reg.Register // collects the masks of opFlag
+	masked   bool                    // loads and stores obey the tail mask
+	reserved int                     // pinned registers, counted from pinnedRegister(0)
+	flags    reg.Register            // collects the masks of opFlag
+	held     map[uint64]reg.Register // constants that are in reserved registers
 
 	now     int
 	lastUse map[*node]int
@@ -38,6 +39,19 @@ func (l lowering) run(body func()) {
 	for i, n := range nodes {
 		l.now = i
 		l.lower(n)
+	}
+}
+
+// hold loads the constants of a trace into registers, as long as spare others are left.
+func (l *lowering) hold(spare int, body func()) {
+	l.held = map[uint64]reg.Register{}
+	for _, n := range record(l.set, body) {
+		for _, a := range n.args {
+			if a != nil && a.op == opConst && l.held[a.imm] == nil && l.reserved+spare < l.set.registers() {
+				l.held[a.imm], l.reserved = l.set.pinnedRegister(l.reserved), l.reserved+1
+				emit("VBROADCASTSD", constant(a.imm), l.held[a.imm])
+			}
+		}
 	}
 }
 
@@ -79,6 +93,9 @@ func (l *lowering) register(a *node) reg.Register {
 	if a.op != opConst {
 		return l.where[a]
 	}
+	if r, ok := l.held[a.imm]; ok {
+		return r
+	}
 	r := l.scratch()
 	emit("VBROADCASTSD", constant(a.imm), r)
 	return r
@@ -97,11 +114,11 @@ func (l *lowering) emit(op opcode, imm operand.Op, source *node, rest ...operand
 	if imm != nil {
 		operands = append(operands, imm)
 	}
-	if source.op == opConst {
+	if source.op == opConst && l.held[source.imm] == nil {
 		operands = append(operands, constant(source.imm))
 		suffixes = pick(l.set, []string{"BCST"}, nil)
 	} else {
-		operands = append(operands, l.where[source])
+		operands = append(operands, l.register(source))
 	}
 	emitSuffixed(op, suffixes, append(operands, rest...))
 }
@@ -118,11 +135,11 @@ func (l *lowering) overwrite(n, a *node) reg.Register {
 		return l.bind(n, l.where[a])
 	case n.home != nil:
 		panic("a pinned value must be updated from itself")
-	case a.op == opConst:
+	case a.op == opConst && l.held[a.imm] == nil:
 		return l.bind(n, l.register(a))
 	}
 	r := l.scratch()
-	emit("VMOVAPD", l.where[a], r)
+	emit("VMOVAPD", l.register(a), r)
 	return l.bind(n, r)
 }
 
@@ -156,7 +173,7 @@ func (l *lowering) lower(n *node) {
 		}
 	case opCmp:
 		l.emit(n.op, imm, b, l.register(a), l.result(n))
-	case opSqrt:
+	case opSqrt, opExponent:
 		l.emit(n.op, nil, a, l.result(n))
 	case opRound:
 		l.emit(pick(l.set, "VRNDSCALEPD", n.op), imm, a, l.result(n))

@@ -45,7 +45,7 @@ var (
 func boxMuller(u, v vec) []vec { return rotate(radiusSquared(u), v) }
 
 func radiusSquared(u vec) vec {
-	k, m := decompose(significand(u).sub(num(1 - 0x1p-53)))
+	k, m := decompose(significand(u).sub(num(1-0x1p-53)), true)
 	s := m.sub(num(1)).div(m.add(num(1)))
 	return k.fma(num(-2*ln2.float()), s.mul(s.mul(s).poly(radiusPoly)))
 }
@@ -89,6 +89,13 @@ func assembleNormal() {
 // at the byte offset first.
 func eachBlock(l lowering, first, rows, chains int, body func(dst reg.Register, chains int) []vec) {
 	dst, blocks := param("dst"), param("blocks")
+	if l.set == avx512 {
+		l.hold(12, func() {
+			for _, v := range body(dst, 1) {
+				store(v, dst, 1, 0, 0)
+			}
+		})
+	}
 	for _, chains := range []int{chains, 1} {
 		while(blocks, chains, func() {
 			l.run(func() {
