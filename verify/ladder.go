@@ -107,12 +107,12 @@ func (s *study) plan() error {
 	switch {
 	case len(etas) > 32:
 		return errors.New("there are at most 32 step sizes")
-	case s.Options.Time == 0 && len(etas) > 0:
-		s.Options.Time = round(etas[0] * math.Ceil(max(scales.time()/etas[0], scales.time()/scales.coarsest())*(1-1e-9)))
-	case s.Options.Time == 0:
-		s.Options.Time = scales.time()
+	case s.Time == 0 && len(etas) > 0:
+		s.Time = round(etas[0] * math.Ceil(max(scales.time()/etas[0], scales.time()/scales.coarsest())*(1-1e-9)))
+	case s.Time == 0:
+		s.Time = scales.time()
 	}
-	if s.Duration = s.Options.Time; len(etas) == 0 {
+	if s.Duration = s.Time; len(etas) == 0 {
 		steps := 5 * math.Ceil(max(s.Duration, scales.time())/scales.coarsest()/5*(1-1e-9))
 		for k := range defaultRungs - int(math.Ceil(scales.decay)) {
 			etas = append(etas, round(s.Duration/steps)/float64(int(1)<<k))

@@ -18,8 +18,8 @@ var hermitePoints = []int{6, 10, 16, 24, 40, 64, 100, 160}
 
 var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge")
 
-// Settled is the size below which a decaying transient counts as over.
-const Settled = 1e-17
+// settled is the size below which a decaying transient counts as over.
+const settled = 1e-17
 
 // Cubature returns the nodes and weights for a mean over Gaussian, Rademacher
 // or Bernoulli entries, as far as evaluation at this point has refined them.
@@ -45,7 +45,7 @@ func (e *Evaluator) Outcomes(l formula.Label) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	n := math.Ceil(math.Log(Settled)/math.Log(math.Abs(rate[0]))) + 1
+	n := math.Ceil(math.Log(settled)/math.Log(math.Abs(rate[0]))) + 1
 	if !(n >= 1 && n < 1e8) {
 		return 0, fmt.Errorf("a transient that decays like %g^k is too long to sum", rate[0])
 	}

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// Keywords are the words that begin a declaration.
-var Keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order", "drop"}
+// keywords are the words that begin a declaration.
+var keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order", "drop"}
 
 // Statement is a declaration, or an assignment if Keyword is empty.
 type Statement struct {
@@ -90,9 +90,9 @@ func statement(tokens []token, end Pos) (Statement, *Error) {
 	first := tokens[0]
 	s := Statement{Pos: first.pos}
 	if first.kind == nameToken && (len(tokens) == 1 || tokens[1].kind < markToken) {
-		if slices.Contains(Keywords, first.text) {
+		if slices.Contains(keywords, first.text) {
 			s.Keyword, tokens = first.text, tokens[1:]
-		} else if near := Nearest(first.text, Keywords); near != "" {
+		} else if near := Nearest(first.text, keywords); near != "" {
 			return s, first.pos.Errorf("unknown statement %s", first.text).Hintf("did you mean %s?", near)
 		}
 	}

@@ -28,8 +28,8 @@ func (s *scope) number(e *syntax.Expr) float64 {
 
 func (s *scope) size(e *syntax.Expr) int {
 	n := s.number(e)
-	if n != math.Floor(n) || n < 1 || n > MaxDimension {
-		panic(e.Pos.Errorf("a size is a whole number from 1 to %d, not %g", MaxDimension, n))
+	if n != math.Floor(n) || n < 1 || n > maxDimension {
+		panic(e.Pos.Errorf("a size is a whole number from 1 to %d, not %g", maxDimension, n))
 	}
 	return int(n)
 }

@@ -5,8 +5,8 @@ import (
 	"github.com/sme/sme/algebra/syntax"
 )
 
-// MaxDimension bounds the size of a vector that a builder makes, and the dimension.
-const MaxDimension = 2000
+// maxDimension bounds the size of a vector that a builder makes, and the dimension.
+const maxDimension = 2000
 
 // Limits on what a file may build.
 const (

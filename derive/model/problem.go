@@ -109,8 +109,8 @@ func (p *Problem) run(st syntax.Statement) {
 		}
 		name(item.Target)
 		n, v := s.numbersOf(item.Value)
-		if n.Shape.Rank == 2 || len(v) > MaxDimension {
-			panic(item.Value.Pos.Errorf("the start is a vector of at most %d entries", MaxDimension))
+		if n.Shape.Rank == 2 || len(v) > maxDimension {
+			panic(item.Value.Pos.Errorf("the start is a vector of at most %d entries", maxDimension))
 		}
 		p.Dim, p.Start = len(v), v
 	case "param", "drop":

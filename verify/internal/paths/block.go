@@ -86,7 +86,7 @@ func (r *Rung) newWorker() *rungWorker {
 		}
 		w.solvers, depth = append(w.solvers, solvers), max(depth, len(value))
 	}
-	normals, uniforms := r.Setup.draws()
+	normals, uniforms := r.draws()
 	w.uniforms, w.draws = alloc(uniforms), make([][]substep, depth+1)
 	for level := depth - 1; level >= 0; level-- {
 		for j := range r.Substeps << level {
