@@ -34,6 +34,16 @@ func powerOf(n *formula.Node, exp frac) monomial {
 			m = m.times(monomialOf(f))
 		}
 		return m
+	case exp.den == 1 && n.Op == formula.OpMul:
+		c, factors := n.Coefficient()
+		m := monomial{one, []raised{{formula.Const(c), exp}}}
+		if folded := formula.Pow(formula.Const(c), formula.Const(exp.rat())); folded.Op == formula.OpConst {
+			m = monomial{coef: folded.Value}
+		}
+		for _, f := range factors {
+			m = m.times(powerOf(f, exp))
+		}
+		return m
 	case n.Op == formula.OpPow && n.Args[1].Op == formula.OpConst && (exp.den == 1 || n.Args[0].Op == formula.OpNorm):
 		if inner, ok := toFrac(n.Args[1].Value); ok {
 			return monomial{one, []raised{{n.Args[0], inner.mul(exp)}}}

@@ -37,10 +37,11 @@ type Equation struct {
 	// Notes say why the order is not higher, and what holds only on the problem.
 	Notes []string
 
-	states  []int // the slow ones, by their place in the rule
-	general coefficients
-	fast    *reduction // or nil
-	matcher *matcher
+	states      []int // the slow ones, by their place in the rule
+	general     coefficients
+	fast        *reduction // or nil
+	matcher     *matcher
+	countsSteps bool
 }
 
 // Power is a power of η, counted in halves.
@@ -98,7 +99,13 @@ func Derive(rule *model.Rule, opt Options) (*Equation, error) {
 	return e, nil
 }
 
-func derive(rule *model.Rule, opt Options) (e *Equation, err error) {
+func derive(rule *model.Rule, opt Options) (*Equation, error) {
+	e, err := attempt(rule, opt)
+	adviseOnSchedule(rule, err)
+	return e, err
+}
+
+func attempt(rule *model.Rule, opt Options) (e *Equation, err error) {
 	e = &Equation{Rule: rule, On: opt.On, Order: opt.Order}
 	if failure := algebra.Try(func() {
 		if err = e.prepare(); err == nil {
@@ -134,8 +141,9 @@ func (e *Equation) prepare() (err error) {
 		return err
 	}
 	var steps []*algebra.Series
+	settled := e.Rule.States
 	if e.fast != nil {
-		e.states, steps = e.fast.slow, e.fast.steps
+		e.states, steps, settled = e.fast.slow, e.fast.steps, e.fast.settled()
 	} else {
 		steps = increments(e.Rule.States, e.Rule.Implicit)
 		for k := range steps {
@@ -145,6 +153,9 @@ func (e *Equation) prepare() (err error) {
 	if err := checkFirstSteps(e.Rule, e.Order); err != nil {
 		return err
 	}
+	if e.countsSteps = hidesSchedule(e.Rule, settled); e.countsSteps {
+		e.Notes = append(e.Notes, stepCountNote)
+	}
 	var tests []*formula.Node
 	for _, z := range e.symbols() {
 		tests = append(tests, formula.Symbol("θ "+z.Name, z.Shape))
@@ -153,7 +164,7 @@ func (e *Equation) prepare() (err error) {
 		e.matcher.settle = e.fast.average
 	}
 	for a, k := range e.states {
-		if z := e.Rule.States[k]; !e.vanishes(e.matcher.mean(a, 1)) {
+		if z := e.Rule.States[k]; !vanishes(e.Rule, e.matcher.mean(a, 1)) {
 			return z.Pos.Errorf("%s moves by O(√eta) on average in each step, so it has no limit in the time t = k*eta", z.Name).
 				Hintf("scale the mean step by eta; if the step size is √eta, write eta for it and eta^2 for its square")
 		}
@@ -162,11 +173,11 @@ func (e *Equation) prepare() (err error) {
 }
 
 // vanishes reports whether a term is zero for every objective, as E tanh(ξ) is, though not by its form.
-func (e *Equation) vanishes(term algebra.Expr) bool {
+func vanishes(rule *model.Rule, term algebra.Expr) bool {
 	if term.IsZero() {
 		return true
 	}
-	w, err := newTester(e.Rule, nil).witness(algebra.Fold(term))
+	w, err := newTester(rule, nil).witness(algebra.Fold(term))
 	return w == nil && err == nil
 }
 

@@ -56,7 +56,9 @@ func reduce(rule *model.Rule, order int) (*reduction, error) {
 	}
 	for k, s := range increments(r.settled(), rule.Implicit) {
 		if z := r.states[k]; s.Lead(0) < 0 || rule.Implicit && s.Lead(1) < 1 {
-			return nil, jumps(z)
+			return nil, r.jumps(z)
+		} else if err := r.checkThreshold(z, s); err != nil {
+			return nil, err
 		}
 	}
 	if err := r.rescale(); err != nil {
@@ -76,11 +78,6 @@ func reduce(rule *model.Rule, order int) (*reduction, error) {
 		return nil, err
 	}
 	return r, r.changeVariables()
-}
-
-func jumps(z model.State) error {
-	return z.Pos.Errorf("%s jumps by O(1) or more in each step, however small eta is, so it follows no differential equation", z.Name).
-		Hintf("scale its change by the step size, as in %s' = %[1]s + eta*(...); write a decay rate as beta = 1 - c*eta", z.Name)
 }
 
 // findTransients returns the powers β^(ck + …) whose base is made of parameters.
@@ -157,7 +154,7 @@ func (r *reduction) rescale() error {
 		}
 		λ, rest, ok := r.affinePart(algebra.Substitute(balance, resting), z.Symbol)
 		if !ok || λ.IsZero() || len(rest.Labels()) > 0 {
-			return jumps(main)
+			return r.jumps(main)
 		}
 		value := map[*formula.Node]algebra.Expr{z.Symbol: algebra.Together(algebra.Mul(rest, algebra.Pow(algebra.FromFormula(λ), -1, 1)).Times(-1, 1))}
 		for s, e := range resting {
@@ -198,7 +195,7 @@ func (r *reduction) classify() error {
 		z := r.states[k]
 		switch lead := s.Lead(1); {
 		case lead < 0 || lead == 0 && k == r.rule.Main:
-			return jumps(z)
+			return r.jumps(z)
 		case !s.At(1).IsZero() || lead == 1 && !s.At(3).IsZero():
 			return z.Pos.Errorf("half powers of eta are not supported together with a fast state").Hintf("write the decay rate as beta = 1 - c*eta")
 		case lead == 1 && slices.Contains(r.rescaled, k):
@@ -233,8 +230,7 @@ func (r *reduction) classify() error {
 func (r *reduction) admit(u fastState) error {
 	λ, forcing, ok := r.affinePart(u.next, u.Symbol)
 	if !ok {
-		return u.Pos.Errorf("%s jumps by O(1) in each step, and not by a contraction %[1]s' = beta*%[1]s + ... with a constant beta", u.Name).
-			Hintf("scale its change by the step size, as in %s' = %[1]s + eta*(...)", u.Name)
+		return r.noContraction(u)
 	}
 	if err := r.contracts(u.State, λ); err != nil {
 		return err

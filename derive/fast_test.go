@@ -246,6 +246,30 @@ x -= eta*m/(1 - beta1^(k + 1))/(sqrt(v/(1 - beta2^(k + 1))) + eps)`), derive.Opt
 	}
 }
 
+func TestSchedulesInStepsAreNoted(t *testing.T) {
+	for rate, hidden := range map[string]bool{
+		"min(1, k/500)": true, "1/(1 + k/100)": true, "1/sqrt(1 + k)": true,
+		"min(1, t/5)": false, "1/(1 + k*eta)": false, "(1 - eta)^k": false,
+	} {
+		e := must(derive.Derive(parse(t, "x -= eta*"+rate+"*grad(f[i], x)"), derive.Options{Order: 1}))(t)
+		if noted := strings.Contains(strings.Join(e.Notes, " "), "step count k"); noted != hidden || must(e.Process())(t).CountsSteps != hidden {
+			t.Errorf("%s: noted is %v", rate, noted)
+		}
+	}
+}
+
+func TestNoDoubleNegativesOrImpossibleZeros(t *testing.T) {
+	for _, rule := range []string{
+		"param T = 2, S = 1; x -= eta*cos((t - S)/(T - S))*grad(f, x)",
+		"param c = 1, eps = 1; x -= eta*grad(f, x)/max(c*x, eps)",
+	} {
+		text := must(must(derive.Derive(parse(t, rule), derive.Options{Order: 2}))(t).Write(derive.Layout{}))(t)
+		if strings.Contains(text, "(−(") || strings.Contains(text, "of max(") {
+			t.Error(text)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	const buffer = "state x, v; g = grad(f, x); "
 	for rule, want := range map[string]string{
@@ -267,6 +291,15 @@ func TestRefusals(t *testing.T) {
 		"x' = x - eta*sqrt(grad(f[i], x + sqrt(eta)*x)^2)":                                                         "across a jump",
 		"g = grad(f[i], x) + x; x' = x - eta*abs(g)/g":                                                             "across a jump",
 		"g = grad(f[i], x); x' = x - eta*abs(g)/g":                                                                 "across a jump",
+		"param lr = 0.1; x -= lr*grad(f, x)":                                                                       "must be called eta",
+		"x' = clip(x - eta*grad(f, x), -1, 1)":                                                                     "a projection",
+		"y = x - eta*grad(f, x); x' = y - clip(y, -eta, eta)":                                                      "soft threshold",
+		"x' = sign(x)*abs(x) - eta*grad(f, x)":                                                                     "small only because",
+		buffer + "v = max(v, g); x -= eta*v":                                                                       "running maximum",
+		buffer + "param rho = 0.9; v = rho*v + (1 - rho)*v*g; x -= eta*v":                                          "rho = 1 - c_rho*eta",
+		"x -= eta*(1 - k/100)*grad(f, x)":                                                                          "schedule in the time",
+		"x -= eta*cos(k/100)*grad(f, x)":                                                                           "schedule in the time",
+		"x -= eta*0.99^k*grad(f, x)":                                                                               "schedule in the time",
 		"x' = x - sqrt(eta)*grad(f, x)":                                                                            "O(√eta)",
 		"x' = x - eta*(x + 1)^32*(sin(x) + cos(x) + exp(x) + x)^16":                                                "size limit",
 	} {

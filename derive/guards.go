@@ -31,11 +31,11 @@ const leadSearch = 4
 // after the start, as in min(1, k/10). The series sees only its far side, and the
 // steps before it move the states by O(η).
 func checkFirstSteps(rule *model.Rule, order int) error {
-	start, err := numeric.New(rule.Numbers()).Eval(rule.StartTime)
-	if err == nil && start[0] < 0 {
+	start, err := startTime(rule)
+	if start < 0 {
 		return rule.States[rule.Main].Pos.Errorf("t starts below 0, and the derivation takes it as positive").Hintf("start t at 0, and subtract a constant where it is used")
 	}
-	if order == 1 || !rule.StartTime.IsZero() && (err != nil || start[0] > 0) {
+	if order == 1 || err != nil || start > 0 {
 		return nil
 	}
 	var x algebra.Expander
@@ -60,6 +60,14 @@ func checkFirstSteps(rule *model.Rule, order int) error {
 	return nil
 }
 
+func startTime(rule *model.Rule) (float64, error) {
+	start, err := numeric.New(rule.Numbers()).Eval(rule.StartTime)
+	if err != nil {
+		return 0, err
+	}
+	return start[0], nil
+}
+
 func transientSymbol(k int) *formula.Node {
 	return formula.Symbol("transient "+strconv.Itoa(k), formula.Shape{})
 }
@@ -69,12 +77,12 @@ func (r *reduction) checkTransients() error {
 	steps := increments(r.with(transientSymbol), false)
 	for k, z := range r.states {
 		if steps[k].Lead(0) < 0 {
-			return jumps(z)
+			return r.jumps(z)
 		}
 	}
 	for _, k := range r.slow {
 		if steps[k].Lead(2) < 2 {
-			return jumps(r.states[k])
+			return r.jumps(r.states[k])
 		}
 	}
 	return nil

@@ -28,6 +28,8 @@ type Process struct {
 	Noise []*formula.Node
 	// LargeNoise says that the diffusion does not vanish with η.
 	LargeNoise bool
+	// CountsSteps says that the rule has a schedule in k, which the equation does not show.
+	CountsSteps bool
 	// Decay, if not nil, is the factor by which the transient of the fast states shrinks in a step.
 	Decay *formula.Node
 }
@@ -45,7 +47,7 @@ func blockShape(a, b *formula.Node) formula.Shape { return formula.Outer(a, b).S
 
 // Process returns the equation for simulation.
 func (e *Equation) Process() (p *Process, err error) {
-	p = &Process{Rule: e.Rule, Order: e.Order, States: e.states}
+	p = &Process{Rule: e.Rule, Order: e.Order, States: e.states, CountsSteps: e.countsSteps}
 	c, z := e.general, e.symbols()
 	err = algebra.Try(func() {
 		for a := range z {

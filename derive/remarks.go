@@ -41,6 +41,8 @@ func shownNodes(roots []*formula.Node, visit func(*formula.Node)) {
 	}
 }
 
+var lawNames = map[formula.Law]string{formula.Normal: "standard normal", formula.Rademacher: "equally likely to be 1 or -1", formula.Bernoulli: "0 or 1, as the rule declares"}
+
 // legend explains the notation that the formulas use.
 func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
 	said := map[string]bool{}
@@ -63,6 +65,8 @@ func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
 			once("A colon contracts two indices with a matrix.")
 		case n.Op == formula.OpCall && n.Label.Arg != nil:
 			once("%s is the mean over a batch of %s samples.", plainSample(n), n.Label.Arg)
+		case n.Op == formula.OpNoise && lawNames[n.Label.Law] != "" && e.draws(n) && !said[n.Name]:
+			said[n.Name], lines = true, append(lines, say([]string{"%s is ", "The entries of %s are independent and "}[min(n.Shape.Rank, 1)]+lawNames[n.Label.Law]+".", n))
 		case n.Op == formula.OpMean && n.Label.Law == formula.Basis:
 			once("Sums without bounds run over the unit vectors.")
 		case n.Op == formula.OpTrace && n.Args[0].Op == formula.OpIdentity:
@@ -72,6 +76,11 @@ func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
 		}
 	})
 	return lines
+}
+
+// draws reports whether a noise is one that the rule declares.
+func (e *Equation) draws(noise *formula.Node) bool {
+	return slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Name == noise.Name && l.Law == noise.Label.Law })
 }
 
 // sampledIn returns the gradient or field whose covariance a Sigma is.
@@ -211,6 +220,11 @@ func sign(n *formula.Node) signKnown {
 		}
 		return signs[0]
 	case formula.OpApply:
+		if n.Name == "max" {
+			return slices.Max(signs)
+		} else if n.Name == "min" {
+			return slices.Min(signs)
+		}
 		return map[string]signKnown{"exp": positive, "sigmoid": positive, "softplus": positive, "abs": nonnegative}[n.Name]
 	}
 	return anySign

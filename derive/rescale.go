@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/model"
 )
 
@@ -16,7 +18,12 @@ const typicalStep = 0.01
 func (r *reduction) noClosedForm(u fastState) error {
 	err := u.Pos.Errorf("%s is a noisy fast state and the update is not a polynomial in it, so the mean step has no closed form", u.Name).
 		Hintf("let the decay rates tend to 1 with the step size: beta = 1 - c*eta")
-	text := r.slowedText()
+	return r.offerSlowed(err, r.rates())
+}
+
+// offerSlowed adds to a hint the rule with these rates rescaled, if that has an equation.
+func (r *reduction) offerSlowed(err *syntax.Error, rates []*formula.Node) error {
+	text := r.slowedText(rates)
 	if rule, failed := model.ParseRule(model.Source{Text: text}, nil); failed == nil && text != r.rule.Source.Text {
 		if _, failed = Derive(rule, Options{Order: 1}); failed == nil {
 			err.Hint += fmt.Sprintf(". This rule does so, and is yours at eta = %g:\n\n%s", typicalStep, strings.TrimSpace(text))
@@ -27,12 +34,12 @@ func (r *reduction) noClosedForm(u fastState) error {
 
 // slowedText returns the rule's text with each parameter that is a decay rate β
 // replaced by 1 − cη.
-func (r *reduction) slowedText() string {
+func (r *reduction) slowedText(rates []*formula.Node) string {
 	lines := strings.Split(r.rule.Source.Text, "\n")
 	var definitions []string
 	first := len(lines)
 	for _, p := range slices.Backward(r.rule.Params) {
-		if !slices.Contains(r.rates(), p.Symbol) {
+		if !slices.Contains(rates, p.Symbol) {
 			continue
 		}
 		c := "c" + strings.TrimPrefix(p.Name, "beta")

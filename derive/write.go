@@ -203,15 +203,18 @@ func (e *Equation) writeRemarks(d *document, v *view, legend []sentence, values 
 func (e *Equation) writeLoss(d *document, v *view) {
 	for a, z := range v.states {
 		var terms []notation.Row
-		loss := d.printer.Fresh("L", formula.Shape{})
 		if whole := v.modifiedLoss(a); whole != nil && !whole.IsZero() && e.states[a] == e.Rule.Main {
 			d.paragraph(say("The drift of %s is minus the gradient of the modified loss", z))
-			d.equations(notation.Row{Left: loss, Right: whole})
+			d.equations(notation.Row{Left: d.printer.Fresh("L", formula.Shape{}), Right: whole})
 			continue
 		}
 		for q, term := range v.loss[a] {
 			if term != nil && !term.IsZero() && e.states[a] == e.Rule.Main {
-				terms = append(terms, notation.Row{Left: d.printer.Fresh("L", formula.Shape{}), Right: formula.Mul(Power(q).node(), term)})
+				name := "L"
+				if q%2 == 0 {
+					name += Power(q).String()
+				}
+				terms = append(terms, notation.Row{Left: d.printer.Fresh(name, formula.Shape{}), Right: formula.Mul(Power(q).node(), term)})
 			}
 		}
 		if terms != nil {

@@ -43,7 +43,12 @@ func measureScales(setup func(eta float64) (paths.Setup, error)) (scales, error)
 	first, err := paths.Stiffness(s.Algorithm, 0)
 	found := scales{first, s.Algorithm.Decay, s.Algorithm.Time}
 	if err == nil && math.IsNaN(first) {
-		err = errors.New("the equation is singular at the start\nhint: sme derive says where it is singular; move the start, as in `start t = 1` or `start v = 1`")
+		err = errors.New("the equation is singular at the start, or extremely stiff\nhint: sme derive says where it is singular; in the rule, move the start of everything named there, as with both `start t = 1` and `start v = 1` for Adam")
+	}
+	if s.Jumps && err == nil && first > 30 { // the start may lie on the jump, as that of sign(m) does
+		if beside, _ := paths.Stiffness(s.Algorithm, 0.01); beside < first { // an error shows again below
+			found.stiffness = beside
+		}
 	}
 	for k, time := 1, found.time(); k <= 3 && err == nil; k++ {
 		var later float64

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/codegen"
@@ -130,6 +131,7 @@ func (s *subject) setupOn(program *emitted.Program, eta float64) (paths.Setup, e
 		if err != nil {
 			return setup, err
 		}
+		setup.Jumps = formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpApply && n.Name == "sign" }, p.Drift...)
 		setup.Algorithm = paths.System{Layout: c.Layout, Batch: func(n int) (paths.Batch, error) {
 			if program != nil {
 				return program.Start(k, eta, n, c.Layout)
@@ -195,6 +197,8 @@ func (s *study) startReplay(ctx context.Context, sub *subject) func() error {
 			return nil
 		}
 		defer func() { err = errors.Join(err, program.Close()) }()
+		brief, cancel := context.WithTimeout(ctx, max(cmp.Or(s.Budget, time.Minute)/4, 2*time.Second))
+		defer cancel()
 		var values [2][]float64
 		first := s.ladder[0]
 		for k, engine := range []*emitted.Program{nil, program} {
@@ -204,8 +208,11 @@ func (s *study) startReplay(ctx context.Context, sub *subject) func() error {
 			}
 			rows, _ := sub.on.Problem.Shape()
 			steps := min(first.steps(), max(replaySteps*1000/(1000+rows*sub.on.Problem.Dim), 1))
-			if values[k], err = paths.Replay(ctx, setup, steps, s.Seed); err != nil || ctx.Err() != nil {
+			if values[k], err = paths.Replay(brief, setup, steps, s.Seed); err != nil || ctx.Err() != nil {
 				return err
+			} else if brief.Err() != nil {
+				s.Heading.Notes = append(s.Heading.Notes, "the emitted code was not replayed: it would take over a quarter of the budget")
+				return nil
 			}
 		}
 		for i, a := range values[0] {

@@ -109,6 +109,9 @@ func studyRule(ctx context.Context, on *model.Instance, opt Options, shard Shard
 	if err := sub.addEquations(opt); err != nil {
 		return nil, err
 	}
+	if slices.ContainsFunc(sub.processes, func(p *derive.Process) bool { return p.CountsSteps }) {
+		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\nhint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
+	}
 	defer func() { err = errors.Join(err, sub.close()) }()
 	s := &study{Options: opt, shard: shard, setup: sub.setup, record: record{Heading: sub.heading(opt.Sampling), Orders: sub.orders}}
 	if err := s.plan(); err != nil {

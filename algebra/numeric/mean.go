@@ -16,7 +16,7 @@ import (
 // hermitePoints are the Gauss–Hermite rules tried in turn, until two agree.
 var hermitePoints = []int{6, 10, 16, 24, 40, 64, 100, 160}
 
-var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge")
+var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge\nhint: use a problem whose noise is rows of a table")
 
 // settled is the size below which a decaying transient counts as over.
 const settled = 1e-17

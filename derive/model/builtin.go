@@ -72,7 +72,7 @@ var otherNames = map[string]string{
 	"ln": "log(u)", "sgn": "sign(u)", "maximum": "max(u, w)", "minimum": "min(u, w)", "clamp": "clip(u, low, high)",
 	"relu": "max(u, 0)", "pow": "u^p", "square": "u^2", "tr": "trace(M)", "mean": "sum(u)/trace(I), or E(e) over samples",
 	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "f'": "grad(f, x)", "df": "grad(f, x)", "grad_f": "grad(f, x)",
-	"hessian": "hess(f, x)", "randn": "noise xi ~ normal on a line of its own",
+	"hessian": "hess(f, x)", "floor": "a smooth schedule in t, as in exp(-c*t)", "randn": "noise xi ~ normal on a line of its own",
 }
 
 func (s *scope) call(e *syntax.Expr) *formula.Node {
@@ -80,7 +80,7 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 	if s.isObjective(c.callee) {
 		o := s.objective(c.callee)
 		if len(c.args) != 1 {
-			panic(e.Pos.Errorf("%s takes one point", o.Name).Hintf("a sample is written %s[i](x)", o.Name))
+			panic(e.Pos.Errorf("%s takes one point", o.Name).Hintf("a sample is written %s[i](x); for a game, let x hold all the players and use a field", o.Name))
 		}
 		if o.Field {
 			return formula.Call(o, 1, s.point(c.args[0]))
@@ -102,6 +102,8 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 		err := e.Pos.Errorf("%s cannot take %s", name, count(len(c.args), "argument")).Hintf("write %s(%s)", name, b.usage)
 		if name == "grad" {
 			err.Hint += " for the full gradient, or grad(f[i], x) for a sample's"
+		} else if name == "norm" {
+			err.Hint += " for the Euclidean norm, or sum(abs(u)) for the 1-norm"
 		}
 		panic(err)
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/sme/sme/verify/internal/moments"
 )
 
-const simulateHint = "\nhint: sme simulate follows any dynamics"
+const simulateHint = "\nhint: sme simulate --only algorithm runs the rule itself"
 
 var errNoRest = errors.New("the noiseless flow does not come to rest at a point where it is smooth, so there is nothing to linearise at" + simulateHint)
 

@@ -221,10 +221,13 @@ func (w *rungWorker) stepAlgorithm(step, first int) {
 	w.z, w.next = w.next, w.z
 }
 
-func (w *rungWorker) stepSolver(s *solverTrack, step, first int) {
+func (w *rungWorker) stepSolver(ctx context.Context, s *solverTrack, step, first int) {
 	controlled := w.weights != nil && s.Noisy
 	clear(w.noise)
 	for j, d := range w.draws[s.level] {
+		if ctx.Err() != nil {
+			return
+		}
 		if s.flowTo(s.Time + float64(step)*w.Eta + (float64(j)+0.5)*s.h); j == 0 && controlled {
 			w.deviate(s.y, step)
 		}
@@ -255,13 +258,13 @@ func (w *rungWorker) advance(ctx context.Context, number int) bool {
 	for c, checkpoint := range w.Checkpoints {
 		first := c * w.perCheckpoint()
 		for ; step < checkpoint; step++ {
-			if ctx.Err() != nil {
-				return false
-			}
 			w.drawStep()
 			w.stepAlgorithm(step, first)
 			for _, s := range all {
-				w.stepSolver(s, step, first)
+				w.stepSolver(ctx, s, step, first)
+			}
+			if ctx.Err() != nil {
+				return false
 			}
 		}
 		w.slowStates()

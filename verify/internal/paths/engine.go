@@ -45,6 +45,8 @@ type Setup struct {
 	// Algorithm's own equation steers the control variates.
 	Algorithm System
 	Equations []System
+	// Jumps says that the drift may be discontinuous.
+	Jumps     bool
 	TestCount int
 	Tests     func(n int) (Tests, error)
 }

@@ -23,7 +23,7 @@ const (
 
 // Moments are the sums of the quantities, and of their products.
 type Moments struct {
-	Sums [quantities]Sum `json:"sums"`
+	Sums     [quantities]Sum                        `json:"sums"`
 	Products [quantities * (quantities + 1) / 2]Sum `json:"products"`
 }
 
@@ -63,10 +63,10 @@ type Tally struct {
 
 // EquationTally is what has been measured of one equation.
 type EquationTally struct {
-	Paths int `json:"paths"`
-	NonFinite int `json:"non_finite"`
-	Pairs int `json:"pairs"`       // that are in the moments
-	Moments []Moments `json:"moments"` // by observation
+	Paths     int       `json:"paths"`
+	NonFinite int       `json:"non_finite"`
+	Pairs     int       `json:"pairs"`   // that are in the moments
+	Moments   []Moments `json:"moments"` // by observation
 }
 
 func (t *Tally) shape(equations, observations int) {
