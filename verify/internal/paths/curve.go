@@ -25,17 +25,18 @@ type Course struct {
 
 // Curve is what a course has measured so far.
 type Curve struct {
-	Paths int
-	Marks []Mark
+	Paths int    `json:"paths"`
+	Marks []Mark `json:"marks"`
 	// Values has the first blocks' values, by mark and path, as little-endian float64.
-	Values map[int][]byte
+	Values map[int][]byte `json:"values"`
 }
 
 // Mark holds the sums at one time, over the finite values less Shift.
 type Mark struct {
-	Shift        float64
-	Finite       int
-	Sum, Squares Sum
+	Shift   float64 `json:"shift"`
+	Finite  int     `json:"finite"`
+	Sum     Sum     `json:"sum"`
+	Squares Sum     `json:"squares"`
 }
 
 // Merge adds another curve of the same course.
