@@ -44,7 +44,8 @@ type input struct {
 
 type drawInput struct {
 	draw
-	value *vm.Value
+	value   *vm.Value
+	entries int // on all paths
 }
 
 // Batch returns a batch of n paths.
@@ -97,7 +98,7 @@ func (b *Batch) machine(p *vm.Program, slow bool) (*machine, error) {
 	}
 	for _, d := range b.c.draws {
 		if v := m.Draws[d.label]; v != nil {
-			if m.draws = append(m.draws, drawInput{d, v}); d.label.Law == formula.Rows {
+			if m.draws = append(m.draws, drawInput{d, v, d.label.Shape.Len() * b.n}); d.label.Law == formula.Rows {
 				v.Data = lanes.Alloc(b.n)
 			} else if d.label.Law != formula.Normal {
 				v.Data = lanes.Alloc(d.label.Shape.Len() * b.n)
@@ -130,7 +131,7 @@ func (m *machine) draw(normals, uniforms []float64) {
 			}
 			continue
 		}
-		switch own := normals[d.offset*m.n:][:l.Shape.Len()*m.n]; l.Law {
+		switch own := normals[d.offset*m.n:][:d.entries]; l.Law {
 		case formula.Normal:
 			v.Data = own
 		case formula.Rademacher:

@@ -11,10 +11,10 @@ import (
 	"github.com/sme/sme/verify/internal/paths"
 )
 
-// share returns how many of a run's paths fall to the shard.
-func (s Shard) share(total int) int {
-	cycle := s.Count * paths.BlockSize
-	return total/cycle*paths.BlockSize + min(max(total%cycle-s.Index*paths.BlockSize, 0), paths.BlockSize)
+// share returns how many of a run's paths fall to the shard, for a size of block.
+func (s Shard) share(total, block int) int {
+	cycle := s.Count * block
+	return total/cycle*block + min(max(total%cycle-s.Index*block, 0), block)
 }
 
 // whole reports whether the work has a shard's number of paths, and tables that fit each other.
@@ -29,7 +29,7 @@ func (r *record) whole(s Shard, total int) bool {
 	if !r.Random {
 		total = 2
 	}
-	share, equations := s.share(total), len(r.Orders)
+	share, equations := s.share(total, paths.BlockSize), len(r.Orders)
 	ok := equations > 0 && len(r.Tests) > 0 && len(r.Rungs) > 0 && !slices.Contains(r.Rungs, nil)
 	for k := 0; ok && k < len(r.Rungs); k++ {
 		rung := r.Rungs[k]
@@ -49,11 +49,11 @@ func (c *course) whole(s Shard, total int) bool {
 	}
 	ok := len(c.Marks) > 1 && len(c.Curves) > 0
 	for side, curve := range c.Curves {
-		if side != Algorithm && side != Equation || curve == nil || curve.Paths != s.share(total) || len(curve.Marks) != len(c.Marks) {
+		if side != Algorithm && side != Equation || curve == nil || curve.Paths != s.share(total, paths.CourseBlockSize) || len(curve.Marks) != len(c.Marks) {
 			return false
 		}
 		for block, values := range curve.Values {
-			ok = ok && len(values) == 8*len(c.Marks)*min(total-block*paths.BlockSize, paths.BlockSize)
+			ok = ok && len(values) == 8*len(c.Marks)*min(total-block*paths.CourseBlockSize, paths.CourseBlockSize)
 		}
 	}
 	return ok

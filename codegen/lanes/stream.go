@@ -44,7 +44,9 @@ func (s *Stream) Seed(seed uint64, key ...uint64) {
 // Uniform fills dst with independent multiples of 2⁻⁵², uniform on [0, 1).
 func (s *Stream) Uniform(dst []float64) {
 	whole := len(dst) - len(dst)%generators
-	s.uniformBlocks(dst[:whole])
+	if whole > 0 {
+		s.uniformBlocks(dst[:whole])
+	}
 	if whole < len(dst) {
 		var block [generators]float64
 		s.uniformBlocks(block[:])

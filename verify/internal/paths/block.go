@@ -57,7 +57,7 @@ func (r *Rung) Run(ctx context.Context, pool Pool, paths Range, pilot bool, tall
 		key ^= 1
 	}
 	tally.shape(len(r.Equations), r.observations())
-	return pool.run(ctx, paths, func() (worker, error) {
+	return pool.run(ctx, paths, BlockSize, func() (worker, error) {
 		w := r.newWorker()
 		if w.seed, w.key, w.total = pool.Seed, key, tally; w.err != nil {
 			return nil, w.close()
@@ -67,7 +67,7 @@ func (r *Rung) Run(ctx context.Context, pool Pool, paths Range, pilot bool, tall
 }
 
 func (r *Rung) newWorker() *rungWorker {
-	n, size := r.width(), len(r.Algorithm.Equation)
+	n, size := r.width(BlockSize), len(r.Algorithm.Equation)
 	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
 	newTrack := func() track { return track{alloc(r.observations()), alloc(r.observations())} }
 	w := &rungWorker{Rung: r, n: n, algorithm: newTrack(), z: alloc(len(r.Algorithm.Algorithm)), next: alloc(len(r.Algorithm.Algorithm)),

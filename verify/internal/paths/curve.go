@@ -63,7 +63,7 @@ func (c *Curve) Estimate(mark int) Estimate {
 
 // Quartiles returns those of the first paths at a mark. A value that is NaN counts as +∞.
 func (c *Curve) Quartiles(mark int) [3]float64 {
-	keys := make([]uint64, 0, len(c.Values)*BlockSize)
+	keys := make([]uint64, 0, len(c.Values)*CourseBlockSize)
 	for _, block := range c.Values {
 		size := len(block) / len(c.Marks)
 		for own := block[mark*size:][:size]; len(own) > 0; own = own[8:] {
@@ -159,8 +159,12 @@ func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) e
 	if curve.Merge(&pilot.curve); pilot.close() != nil {
 		return pilot.err
 	}
-	return pool.run(ctx, paths, func() (worker, error) {
-		w := c.newWorker(pool.Seed, c.width())
+	width := c.width(CourseBlockSize)
+	if paths.To <= BlockSize {
+		width = c.width(BlockSize)
+	}
+	return pool.run(ctx, paths, CourseBlockSize, func() (worker, error) {
+		w := c.newWorker(pool.Seed, width)
 		if w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks); w.err != nil {
 			return nil, w.close()
 		}
@@ -223,7 +227,7 @@ func (w *courseWorker) step(t float64) {
 func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	paths = min(paths, w.n)
 	var kept []byte
-	if number < QuartilePaths/BlockSize {
+	if number < QuartilePaths/CourseBlockSize {
 		kept = make([]byte, 0, 8*paths*len(w.Marks))
 	}
 	complete := w.advance(ctx, number, func(mark int) {
@@ -254,22 +258,22 @@ type markSums struct {
 	sum, squares float64
 }
 
-var blockOfOnes = slices.Repeat([]float64{1}, BlockSize)
+var blockOfOnes = slices.Repeat([]float64{1}, CourseBlockSize)
 
 // sumAbout sums the finite values less shift: in vector lanes, if they are a whole block.
 func sumAbout(shift float64, values, scratch []float64) (s markSums) {
-	if len(values) == BlockSize {
+	if len(values) == CourseBlockSize {
 		const width = 32
 		var parts [2][width]float64
 		lanes.Affine(scratch, values, 1, -shift)
-		lanes.Dot(parts[0][:], scratch, blockOfOnes, BlockSize/width, width)
-		lanes.Dot(parts[1][:], scratch, scratch, BlockSize/width, width)
+		lanes.Dot(parts[0][:], scratch, blockOfOnes, CourseBlockSize/width, width)
+		lanes.Dot(parts[1][:], scratch, scratch, CourseBlockSize/width, width)
 		sum, squares := 0.0, 0.0
 		for k := range width {
 			sum, squares = sum+parts[0][k], squares+parts[1][k]
 		}
 		if finite(math.Abs(shift) + math.Sqrt(squares)) {
-			return markSums{BlockSize, sum, squares}
+			return markSums{CourseBlockSize, sum, squares}
 		}
 	}
 	for _, v := range values {
@@ -288,7 +292,7 @@ func (w *courseWorker) finish() error {
 
 // Trace returns the first two entries of x on the first few paths, by path, entry and mark.
 func (c Course) Trace(ctx context.Context, seed uint64, paths int) ([][2][]float64, error) {
-	w := c.newWorker(seed, c.width())
+	w := c.newWorker(seed, c.width(BlockSize))
 	traces := make([][2][]float64, min(paths, w.n))
 	if w.err == nil {
 		w.advance(ctx, 0, func(int) {

@@ -16,8 +16,13 @@ import (
 	"github.com/sme/sme/codegen"
 )
 
-// BlockSize is the number of paths in a block.
-const BlockSize = 256
+const (
+	// BlockSize is the number of paths in a block of a rung.
+	BlockSize = 256
+	// CourseBlockSize is that of a course. It keeps far less for each path, so
+	// wider blocks fit the cache, and they spread the cost of each kernel's call.
+	CourseBlockSize = 512
+)
 
 // Batch advances n paths together; entry j of path p is at [j*n+p]. It is all
 // that an engine must provide. If it is an io.Closer, Close reports its errors.
@@ -64,10 +69,10 @@ func (s Setup) draws() (normals, uniforms int) {
 	return normals, uniforms
 }
 
-// width returns how many paths are run at once. With no randomness they are all alike.
-func (s Setup) width() int {
+// width returns how many paths of a block are run. With no randomness they are all alike.
+func (s Setup) width(block int) int {
 	if s.Random() {
-		return BlockSize
+		return block
 	}
 	return 2
 }
@@ -103,7 +108,7 @@ func (b *batches) close() error {
 }
 
 // Range is a share of the paths From ≤ p < To: the blocks whose number is Shard
-// modulo Shards. From is a multiple of BlockSize.
+// modulo Shards. From is the start of a block.
 type Range struct {
 	From, To      int
 	Shard, Shards int
@@ -126,9 +131,9 @@ type worker interface {
 
 // run shares the blocks of a range among workers. When ctx ends, it keeps the
 // blocks that were complete.
-func (p Pool) run(ctx context.Context, r Range, start func() (worker, error)) error {
+func (p Pool) run(ctx context.Context, r Range, size int, start func() (worker, error)) error {
 	shards := max(r.Shards, 1)
-	first, end := r.From/BlockSize, (r.To+BlockSize-1)/BlockSize
+	first, end := r.From/size, (r.To+size-1)/size
 	first += (r.Shard - first%shards + shards) % shards
 	var taken atomic.Int64
 	var finishing sync.Mutex
@@ -144,7 +149,7 @@ func (p Pool) run(ctx context.Context, r Range, start func() (worker, error)) er
 				if number >= end {
 					break
 				}
-				paths := min(BlockSize, r.To-number*BlockSize)
+				paths := min(size, r.To-number*size)
 				if w.block(ctx, number, paths); p.Done != nil {
 					p.Done(paths)
 				}
