@@ -49,11 +49,12 @@ func (c *course) whole(s Shard, total int) bool {
 	}
 	ok := len(c.Marks) > 1 && len(c.Curves) > 0
 	for side, curve := range c.Curves {
-		if side != Algorithm && side != Equation || curve == nil || curve.Paths != s.share(total, paths.CourseBlockSize) || len(curve.Marks) != len(c.Marks) {
+		if side != Algorithm && side != Equation || curve == nil || curve.Block != paths.BlockSize && curve.Block != 2*paths.BlockSize ||
+			curve.Paths != s.share(total, curve.Block) || len(curve.Marks) != len(c.Marks) {
 			return false
 		}
 		for block, values := range curve.Values {
-			ok = ok && len(values) == 8*len(c.Marks)*min(total-block*paths.CourseBlockSize, paths.CourseBlockSize)
+			ok = ok && len(values) == 8*len(c.Marks)*min(total-block*curve.Block, curve.Block)
 		}
 	}
 	return ok
@@ -104,6 +105,7 @@ func (p *Part) settings() settings {
 		s.add(pilot, fmt.Sprint(c.Random, c.Marks))
 		for _, side := range slices.Sorted(maps.Keys(c.Curves)) {
 			s.add("sides", string(side))
+			s.add(pilot, fmt.Sprint(c.Curves[side].Block))
 			for _, m := range c.Curves[side].Marks {
 				s.add(pilot, fmt.Sprint(m.Shift))
 			}

@@ -173,11 +173,19 @@ func (s *study) sample(parent context.Context) (err error) {
 	return err
 }
 
+// manyPaths is a number from which the solver's bias can exceed the standard error,
+// though the pilot cannot see it. Solvers of 1 and 2 substeps then bound it badly, since
+// its terms in h and h² are alike in size there and may cancel in their difference.
+const manyPaths = 100_000
+
 // sampleFixed runs a given number of paths, after a pilot run has chosen the substeps.
 func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 	pilot := paths.Range{To: paths.BlockSize * min(max(s.Paths/paths.BlockSize/32, 2), 64)}
 	total := 0
 	for k, rung := range s.rungs {
+		if s.Paths >= manyPaths && rung.FinestSubsteps(0) < 4 {
+			s.setSubsteps(k, 2)
+		}
 		for again := true; again && ctx.Err() == nil; {
 			if err := rung.Run(ctx, pool, pilot, true, &s.Rungs[k].Tally); err != nil {
 				return err

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -97,6 +98,17 @@ func TestWeakErrors(t *testing.T) {
 		if 4*stderr*math.Sqrt(paths/5e6) > math.Abs(row.Error)/4 {
 			t.Errorf("5e6 paths would not resolve %+v: %+v", row, p)
 		}
+	}
+}
+
+// With 2 substeps this error is off by twice the bias that is reported.
+func TestManyPathsTakeAFinerSolver(t *testing.T) {
+	t.Parallel()
+	rows := weakErrors(t)
+	row := rows[slices.IndexFunc(rows, func(r weakError) bool { return strings.Contains(r.Problem, "logistic") && r.Order == 2 && r.Eta == 0.2 })]
+	p := run(t, on(t, "sgd", row.Problem), verify.Options{Sampling: verify.Sampling{Paths: 500_000}, Orders: []int{2}, Etas: []float64{row.Eta}, Time: 1}).Orders[0].Points[0]
+	if p.Substeps < 4 || math.Abs(float64(p.Error)-row.Error) > float64(4*p.Stderr+p.SolverBias) {
+		t.Errorf("got %+v, want %+v", p, row)
 	}
 }
 

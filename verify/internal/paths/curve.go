@@ -23,9 +23,19 @@ type Course struct {
 	Marks    []int // the steps at which it is looked at, increasing from 0
 }
 
+// blockSize is doubled, which spreads the cost of each kernel's call, if the states
+// before and after a step and its normals then still fit a first-level cache of 32 kB.
+func (c Course) blockSize() int {
+	if !c.Equation && 2*len(c.Algorithm.Algorithm)+c.Algorithm.Normals <= 6 {
+		return 2 * BlockSize
+	}
+	return BlockSize
+}
+
 // Curve is what a course has measured so far.
 type Curve struct {
 	Paths int    `json:"paths"`
+	Block int    `json:"block"` // the paths in a block
 	Marks []Mark `json:"marks"`
 	// Values has the first blocks' values, by mark and path, as little-endian float64.
 	Values map[int][]byte `json:"values"`
@@ -44,7 +54,7 @@ func (c *Curve) Merge(other *Curve) {
 	if c.Marks == nil {
 		c.Marks, c.Values = make([]Mark, len(other.Marks)), map[int][]byte{}
 	}
-	c.Paths += other.Paths
+	c.Paths, c.Block = c.Paths+other.Paths, other.Block
 	maps.Copy(c.Values, other.Values)
 	for k, m := range other.Marks {
 		c.Marks[k].Shift = m.Shift
@@ -63,7 +73,7 @@ func (c *Curve) Estimate(mark int) Estimate {
 
 // Quartiles returns those of the first paths at a mark. A value that is NaN counts as +∞.
 func (c *Curve) Quartiles(mark int) [3]float64 {
-	keys := make([]uint64, 0, len(c.Values)*CourseBlockSize)
+	keys := make([]uint64, 0, len(c.Values)*c.Block)
 	for _, block := range c.Values {
 		size := len(block) / len(c.Marks)
 		for own := block[mark*size:][:size]; len(own) > 0; own = own[8:] {
@@ -141,7 +151,7 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
 		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
 	}
-	w.curve = Curve{Marks: make([]Mark, len(c.Marks)), Values: map[int][]byte{}}
+	w.curve = Curve{Block: c.blockSize(), Marks: make([]Mark, len(c.Marks)), Values: map[int][]byte{}}
 	return w
 }
 
@@ -159,12 +169,8 @@ func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) e
 	if curve.Merge(&pilot.curve); pilot.close() != nil {
 		return pilot.err
 	}
-	width := c.width(CourseBlockSize)
-	if paths.To <= BlockSize {
-		width = c.width(BlockSize)
-	}
-	return pool.run(ctx, paths, CourseBlockSize, func() (worker, error) {
-		w := c.newWorker(pool.Seed, width)
+	return pool.run(ctx, paths, c.blockSize(), func() (worker, error) {
+		w := c.newWorker(pool.Seed, c.width(c.blockSize()))
 		if w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks); w.err != nil {
 			return nil, w.close()
 		}
@@ -227,7 +233,7 @@ func (w *courseWorker) step(t float64) {
 func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	paths = min(paths, w.n)
 	var kept []byte
-	if number < QuartilePaths/CourseBlockSize {
+	if number < QuartilePaths/w.curve.Block {
 		kept = make([]byte, 0, 8*paths*len(w.Marks))
 	}
 	complete := w.advance(ctx, number, func(mark int) {
@@ -258,22 +264,22 @@ type markSums struct {
 	sum, squares float64
 }
 
-var blockOfOnes = slices.Repeat([]float64{1}, CourseBlockSize)
+var blockOfOnes = slices.Repeat([]float64{1}, 2*BlockSize)
 
 // sumAbout sums the finite values less shift: in vector lanes, if they are a whole block.
 func sumAbout(shift float64, values, scratch []float64) (s markSums) {
-	if len(values) == CourseBlockSize {
-		const width = 32
+	const width = 32
+	if n := len(values); n%BlockSize == 0 {
 		var parts [2][width]float64
-		lanes.Affine(scratch, values, 1, -shift)
-		lanes.Dot(parts[0][:], scratch, blockOfOnes, CourseBlockSize/width, width)
-		lanes.Dot(parts[1][:], scratch, scratch, CourseBlockSize/width, width)
+		lanes.Affine(scratch[:n], values, 1, -shift)
+		lanes.Dot(parts[0][:], scratch, blockOfOnes, n/width, width)
+		lanes.Dot(parts[1][:], scratch, scratch, n/width, width)
 		sum, squares := 0.0, 0.0
 		for k := range width {
 			sum, squares = sum+parts[0][k], squares+parts[1][k]
 		}
 		if finite(math.Abs(shift) + math.Sqrt(squares)) {
-			return markSums{CourseBlockSize, sum, squares}
+			return markSums{n, sum, squares}
 		}
 	}
 	for _, v := range values {

@@ -36,11 +36,11 @@ func TestQuartilesAgreeWithSorting(t *testing.T) {
 }
 
 func TestBlockSums(t *testing.T) {
-	values, centred := make([]float64, CourseBlockSize), make([]float64, CourseBlockSize)
+	values, centred := make([]float64, BlockSize), make([]float64, BlockSize)
 	for i := range values {
 		values[i] = float64(i + 8)
 	}
-	const n = CourseBlockSize
+	const n = BlockSize
 	if got := sumAbout(7, values, centred); got != (markSums{n, n * (n + 1) / 2, n * (n + 1) * (2*n + 1) / 6}) {
 		t.Errorf("the sums of 1 to %d: %+v", n, got)
 	}

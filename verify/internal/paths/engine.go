@@ -16,13 +16,8 @@ import (
 	"github.com/sme/sme/codegen"
 )
 
-const (
-	// BlockSize is the number of paths in a block of a rung.
-	BlockSize = 256
-	// CourseBlockSize is that of a course. It keeps far less for each path, so
-	// wider blocks fit the cache, and they spread the cost of each kernel's call.
-	CourseBlockSize = 512
-)
+// BlockSize is the number of paths in a block, except in the smallest courses.
+const BlockSize = 256
 
 // Batch advances n paths together; entry j of path p is at [j*n+p]. It is all
 // that an engine must provide. If it is an io.Closer, Close reports its errors.
