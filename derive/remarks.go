@@ -220,9 +220,10 @@ func sign(n *formula.Node) signKnown {
 		}
 		return signs[0]
 	case formula.OpApply:
-		if n.Name == "max" {
+		switch n.Name {
+		case "max":
 			return slices.Max(signs)
-		} else if n.Name == "min" {
+		case "min":
 			return slices.Min(signs)
 		}
 		return map[string]signKnown{"exp": positive, "sigmoid": positive, "softplus": positive, "abs": nonnegative}[n.Name]

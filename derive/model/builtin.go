@@ -100,9 +100,10 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 	}
 	if len(c.args) < b.least || len(c.args) > b.most {
 		err := e.Pos.Errorf("%s cannot take %s", name, count(len(c.args), "argument")).Hintf("write %s(%s)", name, b.usage)
-		if name == "grad" {
+		switch name {
+		case "grad":
 			err.Hint += " for the full gradient, or grad(f[i], x) for a sample's"
-		} else if name == "norm" {
+		case "norm":
 			err.Hint += " for the Euclidean norm, or sum(abs(u)) for the 1-norm"
 		}
 		panic(err)
