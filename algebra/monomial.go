@@ -27,13 +27,8 @@ func powerOf(n *formula.Node, exp frac) monomial {
 	switch {
 	case n.Op == formula.OpFill:
 		return powerOf(n.Args[0], exp)
-	case exp == whole(1) && (n.Op == formula.OpConst || n.Op == formula.OpMul):
-		c, factors := n.Coefficient()
-		m := monomial{coef: c}
-		for _, f := range factors {
-			m = m.times(monomialOf(f))
-		}
-		return m
+	case exp == whole(1) && n.Op == formula.OpConst:
+		return monomial{coef: n.Value}
 	case exp.den == 1 && n.Op == formula.OpMul:
 		c, factors := n.Coefficient()
 		m := monomial{one, []raised{{formula.Const(c), exp}}}

@@ -12,16 +12,22 @@ import (
 
 // This file works out why a rule has no limit, or a misleading one, and what to write instead.
 
+const scaleHint = "scale its change by the step size, as in %s' = %[1]s + eta*(...); write a decay rate as beta = 1 - c*eta"
+
+func updatesUse(rule *model.Rule, symbol *formula.Node) bool {
+	return slices.ContainsFunc(rule.States, func(z model.State) bool { return z.Next.Uses(symbol) })
+}
+
 // jumps refuses a state that moves by O(1) and does not settle.
 func (r *reduction) jumps(z model.State) error {
 	err := z.Pos.Errorf("%s jumps by O(1) or more in each step, however small eta is, so it follows no differential equation", z.Name)
 	switch {
-	case !has(mapped(r.rule.States, nextOf), func(n *formula.Node) bool { return n == formula.Eta }):
+	case !updatesUse(r.rule, formula.Eta):
 		return err.Hintf("the step size must be called eta, and needs no param line")
 	case isKink(z.Next):
 		return err.Hintf("a projection has no such equation; leave it out where it is not active, or put a penalty in its place")
 	}
-	return err.Hintf("scale its change by the step size, as in %s' = %[1]s + eta*(...); write a decay rate as beta = 1 - c*eta", z.Name)
+	return err.Hintf(scaleHint, z.Name)
 }
 
 // noContraction refuses a fast state whose update is not λu + … with a constant λ.
@@ -36,7 +42,7 @@ func (r *reduction) noContraction(u fastState) error {
 			rates = append(rates, p.Symbol)
 		}
 	}
-	return r.offerSlowed(err.Hintf("scale its change by the step size, as in %s' = %[1]s + eta*(...); write a decay rate as beta = 1 - c*eta", u.Name), rates)
+	return r.offerSlowed(err.Hintf(scaleHint, u.Name), rates)
 }
 
 // checkThreshold refuses a step that vanishes with η, but not by its form, as a proximal step does.
@@ -50,10 +56,11 @@ func (r *reduction) checkThreshold(z model.State, step *algebra.Series) error {
 
 const scheduleHint = "write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)"
 
-// adviseOnSchedule changes the hint of a refusal, if the rule has an equation once t stands for k.
-func adviseOnSchedule(rule *model.Rule, err error) {
+// adviseOnSchedule changes the hint of a refusal at an order, if the rule has no
+// equation at all, but has one once t stands for k.
+func adviseOnSchedule(rule *model.Rule, order int, err error) {
 	at := (*syntax.Error)(nil)
-	if !errors.As(err, &at) || !has(mapped(rule.States, nextOf), func(n *formula.Node) bool { return n == formula.Time }) {
+	if !errors.As(err, &at) || !updatesUse(rule, formula.Time) {
 		return
 	}
 	slowed := *rule
@@ -65,10 +72,13 @@ func adviseOnSchedule(rule *model.Rule, err error) {
 	}) != nil {
 		return
 	}
-	if _, before := attempt(rule, Options{Order: 1}); before != nil {
-		if e, after := attempt(&slowed, Options{Order: 1}); after == nil && !e.countsSteps {
-			at.Hint = scheduleHint
+	if order > 1 {
+		if _, err := attempt(rule, Options{Order: 1}); err == nil {
+			return
 		}
+	}
+	if e, err := attempt(&slowed, Options{Order: 1}); err == nil && !e.countsSteps {
+		at.Hint = scheduleHint
 	}
 }
 
@@ -89,10 +99,14 @@ func hidesSchedule(rule *model.Rule, states []model.State) (hidden bool) {
 	var x algebra.Expander
 	singular := algebra.Try(func() {
 		for _, z := range states {
+			if !z.Next.Uses(formula.Time) {
+				continue
+			}
 			step := formula.Sub(z.Next, z.Symbol)
-			for p := 0; p <= 2 && z.Next.Uses(formula.Time); p++ {
-				algebra.Substitute(x.Expand(step).At(p), map[*formula.Node]algebra.Expr{formula.Time: {}})
-				hidden = hidden || x.Expand(atStep(step, k)).At(p).Degree(k) > 0
+			inTime, inSteps := x.Expand(step), x.Expand(atStep(step, k))
+			for p := range 3 {
+				algebra.Substitute(inTime.At(p), map[*formula.Node]algebra.Expr{formula.Time: {}}) // fails where it is singular
+				hidden = hidden || inSteps.At(p).Degree(k) > 0
 			}
 		}
 	})

@@ -101,7 +101,7 @@ func Derive(rule *model.Rule, opt Options) (*Equation, error) {
 
 func derive(rule *model.Rule, opt Options) (*Equation, error) {
 	e, err := attempt(rule, opt)
-	adviseOnSchedule(rule, err)
+	adviseOnSchedule(rule, opt.Order, err)
 	return e, err
 }
 

@@ -1,7 +1,6 @@
 package gocode
 
 import (
-	"errors"
 	"math/big"
 	"slices"
 	"strconv"
@@ -105,7 +104,7 @@ func (w *Writer) step(n *formula.Node, keep bool) {
 		w.add(w.Unit.Helper(helper).Call(jen.Id(name), jen.Id(w.Unit.Tables[table]), u))
 		w.scope().names[n] = name
 	default:
-		w.Unit.Err = errors.New("sqrtm can only be simulated where it stands directly before its own dW")
+		w.Unit.Err = program.ErrMatrixRoot
 	}
 }
 

@@ -4,10 +4,14 @@
 package program
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/sme/sme/algebra/formula"
 )
+
+// ErrMatrixRoot refuses the one operation that no engine can run.
+var ErrMatrixRoot = errors.New("sqrtm can only be simulated where it stands directly before its own dW")
 
 // Block is a run of steps that computes its Results.
 type Block struct {

@@ -3,7 +3,6 @@
 package vm
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/sme/sme/algebra/formula"
@@ -95,7 +94,7 @@ func (p *Program) lower(results []*formula.Node) (means []*formula.Node, err err
 		switch p.fixed[n] = !varies[n] && len(n.Free()) == 0; {
 		case p.fixed[n]:
 		case n.Op == formula.OpSqrtm:
-			err = errors.New("sqrtm can only be simulated where it stands directly before its own dW")
+			err = program.ErrMatrixRoot
 		case n.Op == formula.OpMean:
 			means = append(means, n)
 		case n.Op == formula.OpSymbol:

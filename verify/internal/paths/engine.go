@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/codegen/lanes"
 )
 
 // BlockSize is the number of paths in a block, except in the smallest courses.
@@ -160,9 +161,7 @@ func (p Pool) run(ctx context.Context, r Range, size int, start func() (worker, 
 // spread gives every one of n paths the same values.
 func spread(dst, values []float64, n int) {
 	for j, v := range values {
-		for p := range n {
-			dst[j*n+p] = v
-		}
+		lanes.Fill(dst[j*n:(j+1)*n], v)
 	}
 }
 
