@@ -12,7 +12,7 @@
 // Polynomial, allocate.
 package lanes
 
-//go:generate go run -C ../../.ci/asm . -dir ../../codegen/lanes
+//go:generate go run -C asm . -dir ..
 
 import (
 	"os"

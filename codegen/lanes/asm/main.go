@@ -18,7 +18,7 @@ import (
 	"github.com/mmcloughlin/avo/printer"
 )
 
-var config = printer.Config{Name: ".ci/asm", Pkg: "lanes"}
+var config = printer.Config{Name: "codegen/lanes/asm", Pkg: "lanes"}
 
 func main() {
 	dir := flag.String("dir", "", "directory of package lanes")
