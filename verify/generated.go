@@ -7,6 +7,8 @@ import (
 	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/study"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // Model is what the Model of a generated package provides.
@@ -25,22 +27,17 @@ type Model interface {
 // objective of its own unless that is safe for concurrent use, as test must be.
 // Of the options, Orders, Claim, Test, Method and Engine do not apply.
 func Generated[M Model](ctx context.Context, build func(eta float64) (M, error), x0 []float64, test func(x []float64) float64, opt Options) (*Result, error) {
-	if err := opt.complete(); err != nil {
-		return nil, err
-	}
-	opt.Test = ""
-	s := &study{Options: opt, record: record{Heading: heading{Heading: Heading{Format: formatVersion, Test: "the test function", Seed: opt.Seed, Engine: Go}}}}
-	s.setup = func(eta float64) (paths.Setup, error) {
+	setup := func(eta float64) (paths.Setup, error) {
 		m, err := build(eta)
 		if err != nil {
 			return paths.Setup{}, err
 		}
-		l, order := codegen.Layout{Dim: len(x0)}, 0
+		l := codegen.Layout{Dim: len(x0)}
 		l.Algorithm, l.Equation, l.Time = m.Start(x0)
 		l.Point, l.Slow = m.Layout()
 		l.Normals, l.Uniforms = m.Draws()
-		order, l.LargeNoise, l.Decay = m.Accuracy()
-		l.Noisy, s.record.Orders = l.Normals+l.Uniforms > 0, []equationText{{Order: order}}
+		_, l.LargeNoise, l.Decay = m.Accuracy()
+		l.Noisy = l.Normals+l.Uniforms > 0
 		system := paths.System{Layout: l, Batch: func(n int) (paths.Batch, error) {
 			m, err := build(eta)
 			return &emitted.OneByOne{Model: m, N: n, Normals: l.Normals, Uniforms: l.Uniforms}, err
@@ -57,11 +54,10 @@ func Generated[M Model](ctx context.Context, build func(eta float64) (M, error),
 			}, nil
 		}}, nil
 	}
-	if err := s.plan(); err != nil {
+	m, err := build(subject.TinyEta)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.sample(ctx); err != nil {
-		return nil, err
-	}
-	return s.result(), nil
+	order, _, _ := m.Accuracy()
+	return resultOf(study.RunCompiled(ctx, setup, order, opt))
 }

@@ -1,72 +1,39 @@
 package verify
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"math"
-	"slices"
-	"sync/atomic"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/codegen"
-	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
-	"github.com/sme/sme/verify/figure"
+	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/simulation"
 )
 
-// Side is the algorithm or its equation.
-type Side string
+type (
+	// Side is the algorithm or its equation.
+	Side = simulation.Side
+	// SimulateOptions describe a simulation. Their zero value works, and runs 10,000 paths.
+	SimulateOptions = simulation.Options
+	// Simulation is a test function over time.
+	Simulation = simulation.Simulation
+	// Curve has statistics of the test function at each time.
+	Curve = simulation.Curve
+)
 
 // The sides.
 const (
-	Algorithm Side = "algorithm"
-	Equation  Side = "equation"
+	Algorithm = simulation.Algorithm
+	Equation  = simulation.Equation
 )
 
-// SimulateOptions describe a simulation. Their zero value works, and runs 10,000 paths.
-type SimulateOptions struct {
-	Sampling
-	// Order defaults to 2, or to 1 where there is no equation of order 2.
-	Order int
-	// Eta and Time default to 0.1 and 5, or less on a stiff problem.
-	Eta, Time float64
-	// Test is the function that is followed; f(x) by default.
-	Test string
-	// Only, if set, runs one side alone.
-	Only Side
-	// Substeps is the solver's number in a step: by default 2, or 16 if the noise does not vanish with η.
-	Substeps int
-	// Portrait also records, in the plane, a few paths and the contours of the loss.
-	Portrait bool
-}
+// Simulations are shown together: in one table, one plot or one page.
+type Simulations []*Simulation
 
-// course is all that a simulation has measured. A shard is one, and shards merge into one.
-type course struct {
-	Heading  heading               `json:"heading"`
-	Equation equationText          `json:"equation"`
-	Eta      float64               `json:"eta"`
-	Start    float64               `json:"start"`
-	Substeps int                   `json:"substeps"`
-	Marks    []int                 `json:"marks"`
-	Random   bool                  `json:"random"`
-	Curves   map[Side]*paths.Curve `json:"curves"`
-	Portrait *portrait             `json:"portrait"`
-}
+// String returns a table for a reader. The simulations must share their step size and their length.
+func (all Simulations) String() string { return simulation.All(all).String() }
 
-// portrait is a picture of the plane.
-type portrait struct {
-	Traces  map[Side][][2][]float64 `json:"traces"`
-	Contour *figure.Contour         `json:"contour"`
-}
-
-// simulatedPaths is the default number of paths.
-const simulatedPaths = 10_000
-
-// maxMarks bounds the times at which a simulation is looked at.
-const maxMarks = 200
+// CSV returns every time, with a row for each rule and a group of columns for each side.
+func (all Simulations) CSV() string { return simulation.All(all).CSV() }
 
 // Simulate follows a test function over time, on independent paths of the
 // algorithm and of its equation. If ctx ends, it returns what is known so far.
@@ -80,238 +47,6 @@ func Simulate(ctx context.Context, on *model.Instance, opt SimulateOptions) (*Si
 
 // SimulateAll is [Simulate] for several rules. The first chooses the default step size and time for all.
 func SimulateAll(ctx context.Context, rules []*model.Instance, opt SimulateOptions) (Simulations, error) {
-	courses, err := simulateAll(ctx, rules, opt, Shard{})
-	return simulations(courses), err
-}
-
-func simulateAll(ctx context.Context, rules []*model.Instance, opt SimulateOptions, shard Shard) (courses []*course, err error) {
-	if len(rules) == 0 {
-		return nil, errors.New("there is no rule to simulate")
-	}
-	for _, on := range rules {
-		c, err := simulate(ctx, on, opt, shard)
-		if err != nil {
-			return nil, err
-		}
-		courses, opt.Eta, opt.Time = append(courses, c), c.Eta, c.Eta*float64(c.Marks[len(c.Marks)-1])
-	}
-	return courses, nil
-}
-
-func simulations(courses []*course) (all Simulations) {
-	for _, c := range courses {
-		all = append(all, c.simulation())
-	}
-	return all
-}
-
-// stillProcess is an equation that does nothing, for running an algorithm that may have none.
-func stillProcess(rule *model.Rule) *derive.Process {
-	p := &derive.Process{Rule: rule, Order: 1}
-	for k, z := range rule.States {
-		p.States, p.Start, p.Drift = append(p.States, k), append(p.Start, z.Symbol), append(p.Drift, formula.Zero(z.Symbol.Shape))
-	}
-	return p
-}
-
-func simulate(ctx context.Context, on *model.Instance, opt SimulateOptions, shard Shard) (_ *course, err error) {
-	opt.Paths = cmp.Or(opt.Paths, simulatedPaths)
-	if err := opt.complete(); err != nil {
-		return nil, err
-	}
-	if opt.Only != "" && opt.Only != Algorithm && opt.Only != Equation || opt.Substeps < 0 || opt.Substeps > 1024 {
-		return nil, errors.New("a side is algorithm or equation, and the substeps are from 1 to 1024")
-	}
-	sub, err := newSubject(on, opt.Test)
-	if err != nil {
-		return nil, err
-	}
-	if opt.Only != Algorithm {
-		if _, err := sub.addEquation(opt.Order); err != nil {
-			return nil, err
-		}
-		if err := sub.checkTest(); err != nil {
-			return nil, err
-		}
-	} else if opt.Eta == 0 || opt.Time == 0 {
-		_, _ = sub.addEquation(1) // only to choose defaults by
-	}
-	if sub.processes == nil {
-		sub.processes = []*derive.Process{stillProcess(on.Rule)}
-	}
-	if opt.Only != Algorithm || opt.Eta == 0 || opt.Time == 0 {
-		scales, err := measureScales(sub.setup)
-		if err != nil && opt.Only != Algorithm {
-			return nil, err
-		} else if err != nil {
-			scales.stiffness = 0
-		}
-		opt.Eta = cmp.Or(opt.Eta, round(scales.coarsest()/2))
-		opt.Time = cmp.Or(opt.Time, round(max(5*scales.time(), 10*opt.Eta)))
-	}
-	if opt.Only == Algorithm {
-		sub.processes, sub.orders, sub.notes = []*derive.Process{stillProcess(on.Rule)}, nil, nil
-	}
-	steps, err := stepsIn(opt.Time, opt.Eta)
-	if err != nil {
-		return nil, err
-	}
-	if opt.Only != Algorithm {
-		if err := sub.checkCubatures(opt.Eta, opt.Time); err != nil {
-			return nil, err
-		}
-	}
-	defer func() { err = errors.Join(err, sub.close()) }()
-	if opt.Engine == Go {
-		if err := sub.useEmitted(ctx); err != nil {
-			return nil, err
-		}
-	}
-	setup, err := sub.setup(opt.Eta)
-	if err != nil {
-		return nil, err
-	}
-	c := &course{Heading: sub.heading(opt.Sampling), Eta: opt.Eta, Start: setup.Algorithm.Time, Random: setup.Random(), Curves: map[Side]*paths.Curve{}}
-	if opt.Only != Algorithm {
-		if c.Equation, c.Substeps = sub.orders[0], cmp.Or(opt.Substeps, 2); setup.Algorithm.LargeNoise {
-			c.Substeps = cmp.Or(opt.Substeps, 16)
-		}
-	}
-	for k, stride := 0, (steps+maxMarks-1)/maxMarks; k < steps+stride; k += stride {
-		c.Marks = append(c.Marks, min(k, steps))
-	}
-	if !c.Random {
-		opt.Paths = 1
-	}
-	if err := c.run(ctx, setup, opt, shard); err != nil {
-		return nil, err
-	}
-	if ctx.Err() != nil {
-		c.Heading.Stopped = "interrupted"
-	} else if c.Portrait != nil && on.Problem.HasLoss() {
-		err = c.Portrait.addContour(on)
-	}
-	return c, err
-}
-
-func (c *course) run(ctx context.Context, setup paths.Setup, opt SimulateOptions, shard Shard) error {
-	sides := slices.DeleteFunc([]Side{Algorithm, Equation}, func(s Side) bool { return opt.Only != "" && s != opt.Only })
-	pool := paths.Pool{Workers: opt.Workers, Seed: opt.Seed}
-	var done atomic.Int64
-	if opt.Progress != nil {
-		pool.Done = func(paths int) {
-			opt.Progress(float64(done.Add(int64(paths))) * float64(max(shard.Count, 1)) / float64(opt.Paths*len(sides)))
-		}
-	}
-	if opt.Portrait && setup.Algorithm.Dim == 2 {
-		c.Portrait = &portrait{Traces: map[Side][][2][]float64{}}
-	}
-	for _, side := range sides {
-		run := paths.Course{Setup: setup, Equation: side == Equation, Substeps: c.Substeps, Marks: c.Marks}
-		c.Curves[side] = new(paths.Curve)
-		if err := run.Run(ctx, pool, shard.of(opt.Paths), c.Curves[side]); err != nil {
-			return err
-		}
-		if c.Portrait != nil {
-			traces, err := run.Trace(ctx, opt.Seed, min(3, opt.Paths))
-			if err != nil {
-				return err
-			}
-			c.Portrait.Traces[side] = slices.DeleteFunc(traces, func(t [2][]float64) bool {
-				return slices.ContainsFunc(slices.Concat(t[:]...), func(v float64) bool { return !(math.Abs(v) < 1e100) })
-			})
-		}
-	}
-	return nil
-}
-
-// addContour evaluates the loss on a grid around the traces.
-func (p *portrait) addContour(on *model.Instance) error {
-	const side = 48
-	var axes [2][]float64
-	for j := range axes {
-		low, high := on.Problem.Start[j], on.Problem.Start[j]
-		for _, trace := range slices.Concat(p.Traces[Algorithm], p.Traces[Equation]) {
-			low, high = min(low, slices.Min(trace[j])), max(high, slices.Max(trace[j]))
-		}
-		pad := max(0.15*(high-low), 0.05)
-		for i := range side {
-			axes[j] = append(axes[j], low-pad+(high-low+2*pad)*float64(i)/(side-1))
-		}
-	}
-	compiled, err := codegen.Compile(stillProcess(on.Rule), on, 1)
-	if err != nil {
-		return err
-	}
-	functions, err := compiled.Functions(formula.Call(formula.Objective{Name: "f"}, 0, on.Rule.States[on.Rule.Main].Symbol))
-	if err != nil {
-		return err
-	}
-	const n = side * side
-	loss, err := functions.Batch(n)
-	if err != nil {
-		return err
-	}
-	z, values := make([]float64, len(compiled.Algorithm)*n), make([]float64, n)
-	for k := range n {
-		z[compiled.Point*n+k], z[(compiled.Point+1)*n+k] = axes[0][k%side], axes[1][k/side]
-	}
-	if loss(values, z, 0); !slices.ContainsFunc(values, func(v float64) bool { return !Number(v).known() }) {
-		p.Contour = &figure.Contour{X: axes[0], Y: axes[1], Z: values}
-	}
-	return nil
-}
-
-// Simulation is a test function over time.
-type Simulation struct {
-	Heading
-	Order     int       `json:"order,omitempty"`
-	Eta       float64   `json:"eta"`
-	Substeps  int       `json:"substeps,omitempty"`
-	Times     []float64 `json:"times"`
-	Algorithm *Curve    `json:"algorithm,omitempty"`
-	Equation  *Curve    `json:"equation,omitempty"`
-
-	course *course
-}
-
-// Curve has statistics of the test function at each time. The quartiles are those
-// of the first 8192 paths. Once a path is not finite there is no mean.
-type Curve struct {
-	Paths     int      `json:"paths"`
-	Mean      []Number `json:"mean"`
-	Stderr    []Number `json:"stderr"`
-	Q25       []Number `json:"q25"`
-	Median    []Number `json:"median"`
-	Q75       []Number `json:"q75"`
-	NonFinite []int    `json:"non_finite"`
-	Reason    string   `json:"reason,omitempty"`
-}
-
-func (c *course) simulation() *Simulation {
-	s := &Simulation{Heading: c.Heading.Heading, Order: c.Equation.Order, Eta: c.Eta, Substeps: c.Substeps, course: c}
-	for _, k := range c.Marks {
-		s.Times = append(s.Times, round(c.Start+float64(k)*c.Eta))
-	}
-	s.Algorithm, s.Equation = newCurve(c.Curves[Algorithm]), newCurve(c.Curves[Equation])
-	return s
-}
-
-func newCurve(sums *paths.Curve) *Curve {
-	if sums == nil {
-		return nil
-	}
-	c := &Curve{Paths: sums.Paths}
-	for k, m := range sums.Marks {
-		e, q, lost := sums.Estimate(k), sums.Quartiles(k), sums.Paths-m.Finite
-		if lost > 0 {
-			e, c.Reason = paths.Estimate{Mean: math.NaN(), Stderr: math.NaN()}, fmt.Sprintf("%d of %d paths did not stay finite", lost, sums.Paths)
-		}
-		c.Mean, c.Stderr, c.NonFinite = append(c.Mean, Number(e.Mean)), append(c.Stderr, Number(e.Stderr)), append(c.NonFinite, lost)
-		c.Q25, c.Median, c.Q75 = append(c.Q25, Number(q[0])), append(c.Median, Number(q[1])), append(c.Q75, Number(q[2]))
-	}
-	if c.Paths == 0 {
-		c.Reason = "no path was finished"
-	}
-	return c
+	courses, err := simulation.Run(ctx, rules, opt, paths.Share{}, emitted.Build)
+	return Simulations(simulation.Summarise(courses)), err
 }

@@ -18,13 +18,11 @@ import (
 	"time"
 
 	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 //go:embed serve.go onebyone.go
 var served embed.FS
-
-// ErrNoToolchain says that there is no go command to compile with.
-var ErrNoToolchain = errors.New("there is no go command on PATH")
 
 // Program is a compiled program that serves some generated packages.
 type Program struct {
@@ -98,10 +96,10 @@ func cacheDir() (string, error) {
 }
 
 // Build compiles packages that were generated with a problem, or finds them in the cache.
-func Build(ctx context.Context, packages []codegen.Package) (*Program, error) {
+func Build(ctx context.Context, packages []codegen.Package) (subject.Program, error) {
 	goCommand, err := exec.LookPath("go")
 	if err != nil {
-		return nil, ErrNoToolchain
+		return nil, subject.ErrNoToolchain
 	}
 	files, hash := sources(packages), sha256.New()
 	for _, name := range slices.Sorted(maps.Keys(files)) {
@@ -130,7 +128,10 @@ func Build(ctx context.Context, packages []codegen.Package) (*Program, error) {
 		err = errors.Join(os.Rename(filepath.Join(work, name), p.path), os.RemoveAll(work))
 		prune(cache)
 	}
-	return p, err
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
 }
 
 func compile(ctx context.Context, goCommand, work, output string, files map[string][]byte) error {

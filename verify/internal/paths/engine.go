@@ -110,6 +110,12 @@ type Range struct {
 	Shard, Shards int
 }
 
+// Share is number Index, from 0, of Count shares of a run. Its zero value is the whole.
+type Share struct{ Index, Count int }
+
+// Of returns the share's part of a number of paths.
+func (s Share) Of(total int) Range { return Range{To: total, Shard: s.Index, Shards: s.Count} }
+
 // Pool says how to run blocks.
 type Pool struct {
 	Workers int

@@ -1,4 +1,4 @@
-package verify
+package shard
 
 import (
 	"encoding/json"
@@ -9,6 +9,9 @@ import (
 	"strings"
 
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/simulation"
+	"github.com/sme/sme/verify/internal/study"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // share returns how many of a run's paths fall to the shard, for a size of block.
@@ -20,12 +23,12 @@ func (s Shard) share(total, block int) int {
 // whole reports whether the work has a shard's number of paths, and tables that fit each other.
 func (w partWork) whole(s Shard) bool {
 	if w.Study != nil {
-		return w.Simulations == nil && w.Study.whole(s, w.Paths)
+		return w.Simulations == nil && wholeStudy(w.Study, s, w.Paths)
 	}
-	return len(w.Simulations) > 0 && !slices.ContainsFunc(w.Simulations, func(c *course) bool { return c == nil || !c.whole(s, w.Paths) })
+	return len(w.Simulations) > 0 && !slices.ContainsFunc(w.Simulations, func(c *simulation.Course) bool { return c == nil || !wholeCourse(c, s, w.Paths) })
 }
 
-func (r *record) whole(s Shard, total int) bool {
+func wholeStudy(r *study.Record, s Shard, total int) bool {
 	if !r.Random {
 		total = 2
 	}
@@ -43,13 +46,13 @@ func (r *record) whole(s Shard, total int) bool {
 	return ok
 }
 
-func (c *course) whole(s Shard, total int) bool {
+func wholeCourse(c *simulation.Course, s Shard, total int) bool {
 	if !c.Random {
 		total = 1
 	}
 	ok := len(c.Marks) > 1 && len(c.Curves) > 0
 	for side, curve := range c.Curves {
-		if side != Algorithm && side != Equation || curve == nil || curve.Block != paths.BlockSize && curve.Block != 2*paths.BlockSize ||
+		if side != simulation.Algorithm && side != simulation.Equation || curve == nil || curve.Block != paths.BlockSize && curve.Block != 2*paths.BlockSize ||
 			curve.Paths != s.share(total, curve.Block) || len(curve.Marks) != len(c.Marks) {
 			return false
 		}
@@ -72,7 +75,7 @@ func newSettings(shard Shard, version string, paths int) settings {
 	return settings{"number of shards": fmt.Sprint(shard.Count), "version of sme": version, "number of paths": fmt.Sprint(paths)}
 }
 
-func (s settings) addHeading(h heading) {
+func (s settings) addHeading(h subject.Provenance) {
 	s.add("rule", h.RuleText)
 	s.add("problem", h.ProblemText)
 	s.add("parameters", fmt.Sprint(h.Params))
@@ -92,7 +95,7 @@ func (p *Part) settings() settings {
 		}
 		for _, rung := range r.Rungs {
 			s.add("step sizes", fmt.Sprint(rung.Eta))
-			s.add(pilot, fmt.Sprint(r.Random, rung.rungPlan, rung.Substeps, rung.Reference))
+			s.add(pilot, fmt.Sprint(r.Random, rung.RungPlan, rung.Substeps, rung.Reference))
 		}
 	}
 	for _, c := range p.work.Simulations {
@@ -100,7 +103,7 @@ func (p *Part) settings() settings {
 		s.add("test function", c.Heading.Test)
 		s.add("equations", fmt.Sprint(c.Equation.Order, c.Equation.Text))
 		s.add("step sizes", fmt.Sprint(c.Eta))
-		s.add("time", fmt.Sprint(round(c.Eta*float64(c.Marks[len(c.Marks)-1]))))
+		s.add("time", fmt.Sprint(subject.Round(c.Eta*float64(c.Marks[len(c.Marks)-1]))))
 		s.add("substeps", fmt.Sprint(c.Substeps))
 		s.add(pilot, fmt.Sprint(c.Random, c.Marks))
 		for _, side := range slices.Sorted(maps.Keys(c.Curves)) {
@@ -171,7 +174,7 @@ func arrange(parts []*Part) ([]*Part, error) {
 
 // Merge joins all the parts of a run. It returns a result for a study of the weak
 // error, and otherwise simulations. Parts that are missing, repeated or of another run are named.
-func Merge(parts ...*Part) (*Result, Simulations, error) {
+func Merge(parts ...*Part) (*study.Result, simulation.All, error) {
 	if len(parts) == 0 {
 		return nil, nil, errors.New("there are no shards to merge")
 	}
@@ -199,7 +202,7 @@ func Merge(parts ...*Part) (*Result, Simulations, error) {
 		}
 	}
 	if total.Study != nil {
-		return total.Study.result(), nil, nil
+		return total.Study.Result(), nil, nil
 	}
-	return nil, simulations(total.Simulations), nil
+	return nil, simulation.Summarise(total.Simulations), nil
 }

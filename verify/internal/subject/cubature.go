@@ -1,4 +1,4 @@
-package verify
+package subject
 
 import (
 	"errors"
@@ -10,28 +10,28 @@ import (
 	"github.com/sme/sme/codegen"
 )
 
-// checkCubatures follows the noiseless path for a time, and refuses an equation
+// CheckCubatures follows the noiseless path for a time, and refuses an equation
 // whose Gaussian quadratures, which were chosen at the start, stop being exact on it.
-func (s *subject) checkCubatures(eta, time float64) error {
-	p := s.processes[len(s.orders)-1]
+func (s *Subject) CheckCubatures(eta, time float64) error {
+	p := s.Processes[len(s.Orders)-1]
 	var sizes []*formula.Node
 	for _, b := range p.Drift {
 		sizes = append(sizes, formula.Total(formula.Fill(formula.Pow(b, formula.Int(2)), formula.Vector(b.Shape.Rows))))
 	}
 	size := formula.Add(sizes...)
-	special, err := s.on.Specialize(formula.MatrixFree(size))
+	special, err := s.On.Specialize(formula.MatrixFree(size))
 	if err != nil || !formula.Contains(func(n *formula.Node) bool {
 		return n.Op == formula.OpMean && n.Label.Law == formula.Normal && numeric.DegreeIn(n.Args[0], n.Label) == formula.Unbounded
 	}, special) {
 		return err
 	}
-	c, err := codegen.Compile(p, s.on, eta)
+	c, err := codegen.Compile(p, s.On, eta)
 	if err != nil {
 		return err
 	}
 	functions, errFunctions := c.Functions(size)
 	batch, errBatch := c.Batch(1)
-	point, errStart := s.on.Start(eta)
+	point, errStart := s.On.Start(eta)
 	if err := errors.Join(errFunctions, errBatch, errStart); err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func (s *subject) checkCubatures(eta, time float64) error {
 			z[place] = y[j]
 		}
 		rest := z
-		for _, state := range s.on.Rule.States {
+		for _, state := range s.On.Rule.States {
 			point[state.Name], rest = rest[:len(point[state.Name])], rest[len(point[state.Name]):]
 		}
 		point[formula.Time.Name] = []float64{t}

@@ -1,4 +1,4 @@
-package verify
+package study
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // closedSide is the algorithm or an equation, when its moment equations are closed.
@@ -17,12 +18,12 @@ type closedSide struct {
 	slow []int // the places of the equation's states among its own
 }
 
-func newClosedSide(sub *subject, d *linear.Dynamics, err error) (*closedSide, error) {
+func newClosedSide(sub *subject.Subject, d *linear.Dynamics, err error) (*closedSide, error) {
 	if err != nil {
 		return nil, err
 	}
 	side := &closedSide{Dynamics: d}
-	if side.test, err = d.Function(sub.test); err != nil {
+	if side.test, err = d.Function(sub.Test); err != nil {
 		return nil, err
 	}
 	switch {
@@ -35,8 +36,8 @@ func newClosedSide(sub *subject, d *linear.Dynamics, err error) (*closedSide, er
 	}
 	place := 0
 	for _, z := range d.States {
-		slow := slices.Contains(sub.processes[0].States, sub.on.Rule.State(z.Name))
-		for range sub.on.Resize(z).Shape.Len() {
+		slow := slices.Contains(sub.Processes[0].States, sub.On.Rule.State(z.Name))
+		for range sub.On.Resize(z).Shape.Len() {
 			if place++; slow {
 				side.slow = append(side.slow, place-1)
 			}
@@ -46,7 +47,7 @@ func newClosedSide(sub *subject, d *linear.Dynamics, err error) (*closedSide, er
 }
 
 // observe returns each test function's expectation at each checkpoint.
-func (c *closedSide) observe(plan rungPlan, tests int) (values []float64, err error) {
+func (c *closedSide) observe(plan RungPlan, tests int) (values []float64, err error) {
 	centre := make([]float64, c.Size)
 	_, t0, constants, err := c.Start(plan.Eta)
 	if err != nil {
@@ -71,20 +72,20 @@ func (c *closedSide) observe(plan rungPlan, tests int) (values []float64, err er
 }
 
 // runExact fills the record from the moment equations.
-func (s *study) runExact(ctx context.Context, sub *subject) (err error) {
+func (s *study) runExact(ctx context.Context, sub *subject.Subject) (err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("there are no closed moment equations: %w\nhint: use --method mc", err)
 		}
 	}()
-	d, err := linear.Algorithm(sub.on)
+	d, err := linear.Algorithm(sub.On)
 	algorithm, err := newClosedSide(sub, d, err)
 	if err != nil {
 		return err
 	}
 	var equations []*closedSide
-	for _, p := range sub.processes[:len(sub.orders)] {
-		d, err := linear.Equation(sub.on, p)
+	for _, p := range sub.Processes[:len(sub.Orders)] {
+		d, err := linear.Equation(sub.On, p)
 		side, err := newClosedSide(sub, d, err)
 		if err != nil {
 			return err
@@ -92,13 +93,13 @@ func (s *study) runExact(ctx context.Context, sub *subject) (err error) {
 		equations = append(equations, side)
 	}
 	for k := 0; k < len(s.ladder) && ctx.Err() == nil; k++ {
-		rung := &rungRecord{rungPlan: s.ladder[k]}
-		discrete, err := algorithm.observe(rung.rungPlan, len(s.Tests))
+		rung := &RungRecord{RungPlan: s.ladder[k]}
+		discrete, err := algorithm.observe(rung.RungPlan, len(s.Tests))
 		if err != nil {
 			return err
 		}
 		for _, side := range equations {
-			continuous, err := side.observe(rung.rungPlan, len(s.Tests))
+			continuous, err := side.observe(rung.RungPlan, len(s.Tests))
 			if err != nil {
 				return err
 			}
@@ -112,7 +113,7 @@ func (s *study) runExact(ctx context.Context, sub *subject) (err error) {
 			s.extend()
 		}
 	}
-	if s.record.Method, s.Heading.Engine = Exact, ""; ctx.Err() != nil {
+	if s.Record.Method, s.Heading.Engine = Exact, ""; ctx.Err() != nil {
 		s.Heading.Stopped = "interrupted"
 	}
 	return nil

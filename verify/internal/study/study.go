@@ -1,4 +1,4 @@
-package verify
+package study
 
 import (
 	"cmp"
@@ -9,26 +9,28 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sme/sme/verify/internal/judge"
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // record is all that a study has measured. A shard is one, and shards merge into one.
-type record struct {
-	Heading   heading        `json:"heading"`
-	Orders    []equationText `json:"orders"`
-	Tests     []string       `json:"tests"`
-	Start     float64        `json:"start"`
-	Duration  float64        `json:"duration"`
-	Stiffness float64        `json:"stiffness"`
-	Method    Method         `json:"method"`
-	Random    bool           `json:"random"`
-	Looks     int            `json:"looks"`
-	Rungs     []*rungRecord  `json:"rungs"`
+type Record struct {
+	Heading   subject.Provenance     `json:"heading"`
+	Orders    []subject.EquationText `json:"orders"`
+	Tests     []string               `json:"tests"`
+	Start     float64                `json:"start"`
+	Duration  float64                `json:"duration"`
+	Stiffness float64                `json:"stiffness"`
+	Method    Method                 `json:"method"`
+	Random    bool                   `json:"random"`
+	Looks     int                    `json:"looks"`
+	Rungs     []*RungRecord          `json:"rungs"`
 }
 
-// rungRecord is what has been measured at one step size.
-type rungRecord struct {
-	rungPlan
+// RungRecord is what has been measured at one step size.
+type RungRecord struct {
+	RungPlan
 	Substeps  []int       `json:"substeps"` // of each equation's finest solver
 	Reference []float64   `json:"reference"`
 	Tally     paths.Tally `json:"tally"`
@@ -37,22 +39,22 @@ type rungRecord struct {
 }
 
 // readings returns a test function's errors for one equation.
-func (r *record) readings(equation, test int) (readings []reading) {
+func (r *Record) readings(equation, test int) (readings []judge.Reading) {
 	for _, rung := range r.Rungs {
-		x := reading{eta: rung.Eta, usable: true}
+		x := judge.Reading{Eta: rung.Eta, Usable: true}
 		if test > 0 && rung.exact == nil { // the extra tests may be differences of the states, and as inexact as they are
-			x.floor = math.Pow(1e-13*(1+math.Abs(rung.Reference[1])), float64(test))
+			x.Floor = math.Pow(1e-13*(1+math.Abs(rung.Reference[1])), float64(test))
 		}
 		for c := range rung.Checkpoints {
 			o := c*len(r.Tests) + test
 			if rung.exact != nil {
-				x.points = append(x.points, rung.exact[equation][o])
+				x.Points = append(x.Points, rung.exact[equation][o])
 			} else if t := rung.tally(equation); t.Paths > 0 {
-				x.points = append(x.points, t.Measure(o, rung.Reference[o]))
-				x.usable = t.NonFinite == 0 && (t.Paths >= fewestPaths || !r.Random)
+				x.Points = append(x.Points, t.Measure(o, rung.Reference[o]))
+				x.Usable = t.NonFinite == 0 && (t.Paths >= judge.FewestPaths || !r.Random)
 			}
 		}
-		x.usable = x.usable && x.points != nil && !slices.ContainsFunc(x.points, func(m paths.Measurement) bool {
+		x.Usable = x.Usable && x.Points != nil && !slices.ContainsFunc(x.Points, func(m paths.Measurement) bool {
 			return math.IsNaN(m.Error.Mean+m.Error.Stderr) || math.IsInf(m.Error.Mean, 0)
 		})
 		readings = append(readings, x)
@@ -60,32 +62,32 @@ func (r *record) readings(equation, test int) (readings []reading) {
 	return readings
 }
 
-func (r *rungRecord) tally(equation int) paths.EquationTally {
+func (r *RungRecord) tally(equation int) paths.EquationTally {
 	if equation >= len(r.Tally.Equations) {
 		return paths.EquationTally{}
 	}
 	return r.Tally.Equations[equation]
 }
 
-func (r *record) judge(equation int) judge {
+func (r *Record) judge(equation int) judge.Judge {
 	o := r.Orders[equation]
-	return judge{order: float64(o.Order), z: confidence(max(r.Looks, 1)), stiffness: r.Stiffness, suspect: o.Suspect}
+	return judge.Judge{Order: float64(o.Order), Z: judge.Confidence(max(r.Looks, 1)), Stiffness: r.Stiffness, Suspect: o.Suspect}
 }
 
-func (r *record) findings(j judge, equation int, final bool) (findings []finding) {
+func (r *Record) findings(j judge.Judge, equation int, final bool) (findings []judge.Finding) {
 	for test := range r.Tests {
-		findings = append(findings, j.find(r.readings(equation, test), final))
+		findings = append(findings, j.Find(r.readings(equation, test), final))
 	}
 	return findings
 }
 
-// study fills a record.
+// study fills a Record.
 type study struct {
 	Options
-	record
-	shard  Shard
+	Record
+	shard  paths.Share
 	setup  func(eta float64) (paths.Setup, error)
-	ladder []rungPlan
+	ladder []RungPlan
 	rungs  []*paths.Rung
 }
 
@@ -104,7 +106,7 @@ func (s *study) open(ctx context.Context) error {
 			return err
 		}
 		s.rungs, s.Random = append(s.rungs, rung), setup.Random()
-		s.Rungs = append(s.Rungs, &rungRecord{rungPlan: plan, Reference: rung.Reference})
+		s.Rungs = append(s.Rungs, &RungRecord{RungPlan: plan, Reference: rung.Reference})
 		s.setSubsteps(len(s.rungs)-1, 1)
 	}
 	return nil
@@ -113,7 +115,7 @@ func (s *study) open(ctx context.Context) error {
 // setSubsteps starts a rung afresh with other solvers.
 func (s *study) setSubsteps(k, substeps int) {
 	s.rungs[k].Substeps, s.Rungs[k].Tally, s.Rungs[k].Substeps = substeps, paths.Tally{}, nil
-	for e := range s.record.Orders {
+	for e := range s.Record.Orders {
 		s.Rungs[k].Substeps = append(s.Rungs[k].Substeps, s.rungs[k].FinestSubsteps(e))
 	}
 }
@@ -125,15 +127,15 @@ func (s *study) biased(k int) bool {
 	if !s.Random {
 		most = 256
 	}
-	for e := range s.record.Orders {
+	for e := range s.Record.Orders {
 		readings := s.readings(e, 0)
 		r := readings[k]
-		for c, m := range r.points {
-			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.rounding(), s.judge(e).scale(readings, k)/8
-			if c == len(r.points)-1 && s.rungs[k].Substeps < 4 { // the final error is reported, however small it is
+		for c, m := range r.Points {
+			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.Rounding(), s.judge(e).Scale(readings, k)/8
+			if c == len(r.Points)-1 && s.rungs[k].Substeps < 4 { // the final error is reported, however small it is
 				share = min(share, (math.Abs(m.Error.Mean)+m.Error.Stderr)/4)
 			}
-			if r.usable && bias > share && s.rungs[k].Substeps < most {
+			if r.Usable && bias > share && s.rungs[k].Substeps < most {
 				return true
 			}
 		}
@@ -145,7 +147,7 @@ var errBudget = errors.New("the budget ran out")
 
 // sample runs the Monte Carlo study.
 func (s *study) sample(parent context.Context) (err error) {
-	s.record.Method, s.Rungs = MonteCarlo, nil
+	s.Record.Method, s.Rungs = MonteCarlo, nil
 	if s.Paths == 0 {
 		s.Budget = cmp.Or(s.Budget, time.Minute)
 	}
@@ -204,7 +206,7 @@ func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 				s.Progress(float64(done.Add(int64(paths*rung.Steps*rung.Substeps))) * float64(max(s.shard.Count, 1)) / float64(total) / float64(s.Paths))
 			}
 		}
-		if err := rung.Run(ctx, pool, s.shard.of(s.Paths), false, &s.Rungs[k].Tally); err != nil {
+		if err := rung.Run(ctx, pool, s.shard.Of(s.Paths), false, &s.Rungs[k].Tally); err != nil {
 			return err
 		}
 	}
@@ -272,32 +274,32 @@ const (
 // advise says what the open verdicts need. For more paths, it raises wanted until
 // the errors that a slope rests on are known to the given relative precision.
 func (s *study) advise(wanted []int, precision float64) (next advice) {
-	for e := range s.record.Orders {
+	for e := range s.Record.Orders {
 		j := s.judge(e)
-		j.extensible = s.canExtend()
+		j.Extensible = s.canExtend()
 		findings := s.findings(j, e, false)
-		verdict, test := overall(findings, s.work() > patience && !findings[0].steep)
+		verdict, test := judge.Overall(findings, s.work() > patience && !findings[0].Steep)
 		readings, f := s.readings(e, test), findings[test]
 		fine := readings[len(readings)-1]
-		if verdict == NoError || verdict != Inconclusive && (!s.Random || f.precise && s.Looks > 1) {
+		if verdict == judge.NoError || verdict != judge.Inconclusive && (!s.Random || f.Precise && s.Looks > 1) {
 			continue
 		}
-		low := verdict == Inconclusive && f.slope.value < j.order-margin && (f.slope.high < j.order-margin || precision < 0.2)
-		if (f.steep || low) && fine.size(j.z).precise() && s.canExtend() && s.Looks > 1 {
+		low := verdict == judge.Inconclusive && f.Slope.Value < j.Order-judge.Margin && (f.Slope.High < j.Order-judge.Margin || precision < 0.2)
+		if (f.Steep || low) && fine.Size(j.Z).Precise() && s.canExtend() && s.Looks > 1 {
 			return finerSteps // more paths would only sharpen a slope that is off here
 		}
 		next = max(next, morePrecision)
-		if verdict == Inconclusive && (f.doubtful || f.steep || math.IsNaN(f.slope.value) || !s.Random && fine.size(j.z).precise() || precision < 0.05) {
+		if verdict == judge.Inconclusive && (f.Doubtful || f.Steep || math.IsNaN(f.Slope.Value) || !s.Random && fine.Size(j.Z).Precise() || precision < 0.05) {
 			next = max(next, finerSteps)
 		}
-		for k := min(f.from, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {
-			size, have := readings[k].size(j.z), s.Rungs[k].tally(0).Paths
+		for k := min(f.From, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {
+			size, have := readings[k].Size(j.Z), s.Rungs[k].tally(0).Paths
 			// A coarser rung is cheaper, so it carries less of the slope's uncertainty.
-			ratio := size.sampling / j.scale(readings, k) / (precision * math.Pow(fine.eta/readings[k].eta, 0.25))
+			ratio := size.Sampling / j.Scale(readings, k) / (precision * math.Pow(fine.Eta/readings[k].Eta, 0.25))
 			if s.Looks == 1 {
 				ratio = max(ratio, 1.5)
 			}
-			if readings[k].usable && ratio > 1 {
+			if readings[k].Usable && ratio > 1 {
 				wanted[k] = max(wanted[k], paths.BlockSize*int(math.Ceil(float64(have)*min(max(1.1*ratio*ratio, 1.5), 4)/paths.BlockSize)))
 				next = morePaths
 			}

@@ -1,4 +1,4 @@
-package verify
+package judge
 
 import (
 	"math"
@@ -28,12 +28,12 @@ func TestJudge(t *testing.T) {
 		{"order 1, coming out", func(η float64) float64 { return η*η + 0.012*η }, 0, 1, Inconclusive},
 		{"rounding", func(float64) float64 { return 2e-16 }, 0, 1, NoError},
 	} {
-		var readings []reading
+		var readings []Reading
 		for _, η := range []float64{0.2, 0.1, 0.05, 0.025} {
 			m := paths.Measurement{Discrete: paths.Estimate{Mean: 1 + η}, Error: paths.Estimate{Mean: c.error(η), Stderr: c.noise}}
-			readings = append(readings, reading{eta: η, points: []paths.Measurement{m}, usable: true})
+			readings = append(readings, Reading{Eta: η, Points: []paths.Measurement{m}, Usable: true})
 		}
-		if f := (judge{order: 2, z: confidence(1), stiffness: c.stiffness}).find(readings, true); f.verdict != c.want {
+		if f := (Judge{Order: 2, Z: Confidence(1), Stiffness: c.stiffness}).Find(readings, true); f.Verdict != c.want {
 			t.Errorf("%s: got %+v, want %s", c.name, f, c.want)
 		}
 	}

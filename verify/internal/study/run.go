@@ -1,0 +1,107 @@
+// Package study measures the weak error between a rule and its equations on a ladder of step sizes.
+package study
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sme/sme/derive"
+	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/subject"
+)
+
+// Method is a way to take expectations.
+type Method string
+
+// The methods. The zero value uses Exact where it applies, unless a number of
+// paths or the Go engine is asked for.
+const (
+	MonteCarlo Method = "mc"
+	// Exact solves the moment equations. It needs a rule that is affine on the
+	// problem, and a test function that is at most quadratic.
+	Exact Method = "exact"
+)
+
+// Options describe a study of the weak error. Their zero value works.
+type Options struct {
+	subject.Sampling
+	// Orders defaults to 1 and, where it exists, 2.
+	Orders []int
+	// Claim, if set, is run in place of the derived equation.
+	Claim *model.Claim
+	// Etas are the step sizes. By default they suit the problem's stiffness, and
+	// smaller ones are added while the errors have not reached their rate.
+	Etas []float64
+	// Time is how long the paths run: by default 1, or less on a stiff problem.
+	Time float64
+	// Test is the test function. By default it is f(x), and two more are judged
+	// beside it: one that sees the mean of every state, and one that sees their noise.
+	Test   string
+	Method Method
+	// Budget ends the search for a verdict. The default is a minute, or no limit if Paths is set.
+	Budget time.Duration
+}
+
+// Run measures one share of the paths of a rule and its equations.
+func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
+	if err := subject.Complete(&opt.Sampling); err != nil {
+		return nil, err
+	}
+	sub, err := subject.New(on, opt.Test)
+	if err != nil {
+		return nil, err
+	}
+	if err := sub.AddEquations(opt.Orders, opt.Claim); err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(sub.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
+		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\nhint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
+	}
+	defer func() { err = errors.Join(err, sub.Close()) }()
+	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
+	if err := s.plan(); err != nil {
+		return nil, err
+	}
+	switch {
+	case opt.Method != "" && opt.Method != Exact && opt.Method != MonteCarlo:
+		return nil, fmt.Errorf("unknown method %q", opt.Method)
+	case opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go:
+		if err = s.runExact(ctx, sub); err == nil || opt.Method == Exact {
+			return &s.Record, err
+		}
+	}
+	if err := sub.CheckCubatures(s.ladder[0].Eta, s.Duration); err != nil {
+		return nil, err
+	}
+	if opt.Engine == subject.Go {
+		if err := sub.UseEmitted(ctx, build); err != nil {
+			return nil, err
+		}
+	}
+	replayed := func() error { return nil }
+	if opt.Engine == "" {
+		replayed = s.startReplay(ctx, sub, build)
+	}
+	if err := s.sample(ctx); err != nil {
+		return nil, errors.Join(err, replayed())
+	}
+	return &s.Record, replayed()
+}
+
+// RunCompiled is [Run] for code that is compiled already, with one equation of the given order.
+func RunCompiled(ctx context.Context, setup func(eta float64) (paths.Setup, error), order int, opt Options) (*Record, error) {
+	if err := subject.Complete(&opt.Sampling); err != nil {
+		return nil, err
+	}
+	opt.Test = ""
+	s := &study{Options: opt, setup: setup, Record: Record{Orders: []subject.EquationText{{Order: order}}}}
+	s.Heading.Heading = subject.Heading{Format: subject.FormatVersion, Test: "the test function", Seed: opt.Seed, Engine: subject.Go}
+	if err := s.plan(); err != nil {
+		return nil, err
+	}
+	return &s.Record, s.sample(ctx)
+}
