@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/codegen/internal/vm"
 	"github.com/sme/sme/codegen/lanes"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/vm"
 )
 
 // Batch advances n paths together. In every slice, entry j of path p is at

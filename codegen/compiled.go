@@ -8,11 +8,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
-	"github.com/sme/sme/codegen/internal/vm"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/vm"
 )
 
 // Layout says how a rule and its equation keep their numbers, at one step size.

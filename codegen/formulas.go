@@ -11,8 +11,8 @@ package codegen
 import (
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/derive"
+	"github.com/sme/sme/internal/formula"
 )
 
 // formulas are the matrix-free results of each function, by state.

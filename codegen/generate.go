@@ -16,10 +16,10 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/codegen/internal/gocode"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
 )
 
 // header marks the files that sme may overwrite.

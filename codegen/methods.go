@@ -8,11 +8,11 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/codegen/internal/gocode"
-	"github.com/sme/sme/codegen/internal/program"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/program"
 )
 
 // This file writes the methods of Model that are made from formulas.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
 	"github.com/sme/sme/codegen/internal/gocode"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // This file writes model.go: the declarations that a user of the package reads.

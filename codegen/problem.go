@@ -11,10 +11,10 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/codegen/internal/gocode"
-	"github.com/sme/sme/codegen/internal/vm"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/vm"
 )
 
 // This file writes problem.go, a problem as an Objective, and an example that runs it.

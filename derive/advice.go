@@ -4,10 +4,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // This file works out why a rule has no limit, or a misleading one, and what to write instead.

@@ -3,8 +3,8 @@ package derive
 import (
 	"slices"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
 )
 
 // This file holds the Markov chain of the fast states. Its operator T is

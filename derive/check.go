@@ -7,10 +7,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // Verdict is the result of checking a claim.

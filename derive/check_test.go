@@ -11,12 +11,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // existing returns a rule's equation, or nil if none has that order.

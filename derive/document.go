@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // Format is a way to write an equation.

@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // formatVersion is the "format" of every JSON document.

@@ -4,11 +4,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // reduction eliminates fast states: those that move by O(1) in a step, as

@@ -10,10 +10,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // The reduction is tested against the rule itself, by carrying a mean and a

@@ -3,10 +3,10 @@ package derive
 import (
 	"strconv"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // This file refuses the rules whose series in η exists, but misses something that they do.

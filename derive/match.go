@@ -3,8 +3,8 @@ package derive
 import (
 	"gonum.org/v1/gonum/stat/combin"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
 )
 
 // matcher finds the generator L = log(P)/η of a rule's one-step operator P.

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // The theorems of Li, Tai and E (JMLR 20(40), 2019).

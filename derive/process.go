@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // Process is an equation in the form that is simulated: each coefficient is one

@@ -13,9 +13,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // TestMain sets defaults that -rapid.seed and -rapid.checks override.

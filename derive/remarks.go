@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // This file finds what is said beside an equation: what its signs mean, what it

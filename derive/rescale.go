@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // typicalStep is the step size at which a suggested rescaling keeps the rule's values.

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // writeSteps shows the derivation as a paper would.

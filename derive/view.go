@@ -4,10 +4,10 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // view is an equation in the form that reads best. Its terms are by Power, then by state.

@@ -10,9 +10,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // Witness is a point at which a formula is not zero.

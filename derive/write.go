@@ -7,11 +7,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/notation"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // Layout says how to write an equation. The zero value is plain text.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
 )
 
 //go:embed rules/*.sme problems/*.sme

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // builtin is a function of the language.

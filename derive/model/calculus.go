@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // This file holds the functions that speak of the objective, of means and of sums.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // Claim is a hand derivation, read with its rule's states and parameters.

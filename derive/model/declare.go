@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // Param is a parameter of a rule or a problem.

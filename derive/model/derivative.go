@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
 )
 
 // derivatives remembers the derivatives of a problem's sample and of its mean.

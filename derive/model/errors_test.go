@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/syntax"
 )
 
 const (

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // addSeeds adds the sources, and the chunks of a file of faults.

@@ -1,8 +1,8 @@
 package model
 
 import (
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // maxDimension bounds the size of a vector that a builder makes, and the dimension.

@@ -5,8 +5,8 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 func count(n int, noun string) string {

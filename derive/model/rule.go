@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra"
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // Rule is an optimizer's update rule. It is read-only.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/syntax"
 )
 
 type fileKind uint8

@@ -8,7 +8,7 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/formula"
 )
 
 // Jennifer adds no brackets, so each expression knows how tightly it binds.

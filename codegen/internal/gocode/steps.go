@@ -8,8 +8,8 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/codegen/internal/program"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/program"
 )
 
 // Method returns the name of the objective's method that gives a call's value.

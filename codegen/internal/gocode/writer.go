@@ -9,8 +9,8 @@ import (
 
 	"github.com/dave/jennifer/jen"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/codegen/internal/program"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/program"
 )
 
 // Unit is what the methods of one type share.
