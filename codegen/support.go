@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/rogpeppe/go-internal/txtar"
+
+	"github.com/sme/sme/internal/formula"
 )
 
 // supportText holds the declarations that are the same in every generated package, by name.
@@ -20,11 +22,31 @@ var supportText []byte
 //go:embed factor.go
 var factorText string
 
+// supportParts returns all the support code. The part called functions stands for
+// the language's functions that Go does not have.
+func supportParts() (parts []txtar.File) {
+	for _, part := range txtar.Parse(supportText).Files {
+		if part.Name != "functions" {
+			parts = append(parts, part)
+			continue
+		}
+		for _, f := range formula.Functions {
+			if f.GoBody != "" {
+				parts = append(parts, txtar.File{Name: f.Go, Data: fmt.Appendf(nil, "func %s(v float64) float64 { %s }\n", f.Go, f.GoBody)})
+			}
+		}
+	}
+	return append(parts, txtar.File{Name: "correlate", Data: []byte(factorText[strings.Index(factorText, "// correlate"):])})
+}
+
 // supportNames are the names that the support code declares.
 func supportNames() string {
 	var names []string
-	for _, m := range regexp.MustCompile(`(?m)^(?:func|type) (\w+)`).FindAllStringSubmatch(string(supportText)+factorText, -1) {
-		names = append(names, m[1])
+	declaration := regexp.MustCompile(`(?m)^(?:func|type) (\w+)`)
+	for _, part := range supportParts() {
+		for _, m := range declaration.FindAllSubmatch(part.Data, -1) {
+			names = append(names, string(m[1]))
+		}
 	}
 	return strings.Join(names, " ")
 }
@@ -32,13 +54,10 @@ func supportNames() string {
 // supportFile returns a file with the declarations that are needed.
 func supportFile(pkg string, needed map[string]bool) ([]byte, error) {
 	var body, imports string
-	for _, part := range txtar.Parse(supportText).Files {
+	for _, part := range supportParts() {
 		if needed[part.Name] {
 			body += "\n" + string(part.Data)
 		}
-	}
-	if needed["correlate"] {
-		body += "\n" + factorText[strings.Index(factorText, "// correlate"):]
 	}
 	for _, path := range [][2]string{{"errors", "errors.New"}, {"math", "math."}, {"math/rand/v2", "rand.Rand"}} {
 		if strings.Contains(body, path[1]) {

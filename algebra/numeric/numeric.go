@@ -38,7 +38,12 @@ func New(point Point) *Evaluator { return numeric.New(point) }
 func Finite(v []float64) bool { return numeric.Finite(v) }
 
 // Deprecated: Function is part of the engine.
-func Function(name string) func(float64) float64 { return numeric.Function(name) }
+func Function(name string) func(float64) float64 {
+	if f := formula.FindFunction(name); f != nil {
+		return f.Unary
+	}
+	return nil
+}
 
 // Deprecated: DegreeIn is part of the engine.
 func DegreeIn(n *formula.Node, l formula.Label) int { return numeric.DegreeIn(n, l) }

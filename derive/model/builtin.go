@@ -31,8 +31,6 @@ func init() {
 		"sqrt": {"u", 1, 1, func(s *scope, c invocation) *formula.Node {
 			return power(c.callee, s.eval(c.args[0]), formula.Frac(1, 2))
 		}},
-		"min":       {"u, w", 2, many, (*scope).applyCall},
-		"max":       {"u, w", 2, many, (*scope).applyCall},
 		"clip":      {"u, low, high", 3, 3, (*scope).applyCall},
 		"dot":       {"u, w", 2, 2, (*scope).pairCall},
 		"outer":     {"u, w", 2, 2, (*scope).pairCall},
@@ -62,10 +60,17 @@ func init() {
 		"labels":      {`"file.csv", "column", "value"`, 3, 3, (*scope).labelsCall},
 		"standardize": {"A", 1, 1, (*scope).standardizeCall},
 	}
-	for name := range strings.FieldsSeq("exp log sin cos tanh erf sigmoid softplus abs sign") {
-		builtins[name] = builtin{"u", 1, 1, (*scope).applyCall}
+	for _, f := range formula.Functions {
+		builtins[f.Name] = builtin{"u", 1, 1, (*scope).applyCall}
+		if f.Arity() == 2 { // more arguments are taken from the left
+			builtins[f.Name] = builtin{"u, w", 2, many, (*scope).applyCall}
+		}
 	}
 }
+
+// reserved are the functions of format 1. A file may give any later one a meaning of its own.
+var reserved = strings.Fields(`sqrt exp log sin cos tanh erf sigmoid softplus abs sign min max clip dot outer norm sum trace transpose diag
+	grad hess jac deriv E cov Sigma sqrtm unit transient zeros ones linspace spd csv labels standardize`)
 
 // otherNames are the names that other systems give to functions, and the way to write them here.
 var otherNames = map[string]string{

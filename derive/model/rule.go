@@ -111,7 +111,7 @@ func (r *Rule) declare(st syntax.Statement) {
 			}
 		}
 	case "field":
-		if _, builtin := builtins[lone(st).Text]; s.field != "" || builtin {
+		if s.field != "" || slices.Contains(reserved, lone(st).Text) {
 			panic(st.Pos.Errorf("a rule has one field, with a name of its own"))
 		}
 		s.field = s.free(lone(st))

@@ -217,7 +217,7 @@ func (s *scope) assign(item syntax.Item) {
 
 func (s *scope) define(item syntax.Item) {
 	callee := item.Target.Args[0]
-	_, builtin := builtins[name(callee)]
+	builtin := slices.Contains(reserved, name(callee))
 	if builtin || s.kind != problemFile && (callee.Text == "f" || callee.Text == s.field) {
 		err := callee.Pos.Errorf("%s cannot be redefined", callee.Text)
 		if !builtin {

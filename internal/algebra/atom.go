@@ -245,7 +245,7 @@ func (a *atom) positive() bool {
 	case leafAtom:
 		return a.leaf.Positive || a.leaf.Op == formula.OpConst
 	case funcAtom:
-		return slices.Contains([]string{"exp", "abs", "sigmoid", "softplus"}, a.name)
+		return formula.FunctionNamed(a.name).Sign > formula.AnySign
 	}
 	return a.kind == dimAtom
 }

@@ -83,12 +83,6 @@ func blame(n *formula.Node) {
 	panic(r)
 }
 
-// patterns are the linear operations, as contractions of their arguments.
-var patterns = map[formula.Op]string{
-	formula.OpDot: "i,i->", formula.OpOuter: "i,j->ij", formula.OpTotal: "i,->",
-	formula.OpTranspose: "ji,->ij", formula.OpDiagonal: "ii,->i", formula.OpTrace: "ii,->",
-}
-
 func (x *Expander) expand(n *formula.Node) *Series {
 	axes := axesOf(n.Shape)
 	arg := func(k int) *Series { return x.Expand(n.Args[k]) }
@@ -142,16 +136,16 @@ func (x *Expander) expand(n *formula.Node) *Series {
 		return mapSeries(axes, arg(0), func(e Expr) Expr { return expectOver(e, n.Label) })
 	case formula.OpIndex:
 		return mapSeries(axes, arg(0), with("i,i->", unit(n.Entry, n.Args[0].Shape.Rows)))
-	case formula.OpDiag:
-		return mapSeries(axes, arg(0), with("i,ij->ij", identity(axes[0])))
 	case formula.OpSqrtm:
 		return matrixRoot(arg(0))
 	}
-	pattern := patterns[n.Op]
-	if n.Op == formula.OpMatMul {
-		pattern = []string{"ij,j->i", "ij,jk->ik"}[len(axes)-1]
-	}
-	if len(n.Args) == 1 {
+	pattern := n.Op.Operation().Contraction[len(axes)]
+	switch {
+	case pattern == "":
+		panic(formula.Unsupported("expansion", n))
+	case n.Op == formula.OpDiag:
+		return mapSeries(axes, arg(0), with(pattern, identity(axes[0])))
+	case len(n.Args) == 1:
 		return mapSeries(axes, arg(0), with(pattern, Number(1, 1)))
 	}
 	return convolve(axes, arg(0), arg(1), func(a, b Expr) Expr { return Einsum(pattern, a, b) })

@@ -220,9 +220,6 @@ func (n *network) call(p piece, rank int, directions ...*formula.Node) *formula.
 	return c
 }
 
-// parities has h(−u)/h(u) for the functions that are even or odd.
-var parities = map[string]int{"abs": 1, "cos": 1, "sign": -1, "sin": -1, "tanh": -1, "erf": -1}
-
 // value returns a piece that has at most two axes, without its exponent.
 func (n *network) value(p piece) *formula.Node {
 	if p.unit != nil {
@@ -239,8 +236,9 @@ func (n *network) value(p piece) *formula.Node {
 	case a.kind == dimAtom:
 		return formula.Trace(formula.Identity(formula.D))
 	case a.kind == funcAtom:
-		if c, _ := args[0].Coefficient(); c.Sign() < 0 && parities[a.name] != 0 {
-			return formula.Mul(formula.Int(parities[a.name]), formula.Apply(a.name, formula.Neg(args[0])))
+		c, _ := args[0].Coefficient()
+		if parity := formula.FunctionNamed(a.name).Parity; c.Sign() < 0 && parity != 0 {
+			return formula.Mul(formula.Int(parity), formula.Apply(a.name, formula.Neg(args[0])))
 		}
 		return formula.Apply(a.name, args...)
 	case a.kind == rootAtom:

@@ -177,13 +177,8 @@ func simplifyApply(name string, args []Expr) Expr {
 			return map[string]Expr{"abs": u.Times(sign, 1), "sign": Number(sign, 1)}[name]
 		}
 	}
-	odd := slices.Contains([]string{"sin", "tanh", "erf", "sign"}, name)
-	if (odd || name == "cos" || name == "abs") && u.terms[0].coef.Sign() < 0 {
-		out := wrap(a, whole(1), u.Times(-1, 1))
-		if odd {
-			return out.Times(-1, 1)
-		}
-		return out
+	if parity := formula.FunctionNamed(name).Parity; parity != 0 && u.terms[0].coef.Sign() < 0 {
+		return wrap(a, whole(1), u.Times(-1, 1)).Times(parity, 1)
 	}
 	return wrap(a, whole(1), args...)
 }

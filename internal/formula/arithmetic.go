@@ -2,7 +2,6 @@ package formula
 
 import (
 	"math/big"
-	"strings"
 )
 
 // The symbols that every formula may use.
@@ -196,52 +195,3 @@ func Pow(a, b *Node) *Node {
 	}
 	return entrywise(OpPow, "", shape, args)
 }
-
-// Apply returns an entry-by-entry function of its arguments: one of exp, log,
-// sin, cos, tanh, erf, sigmoid, softplus, abs and sign, or min or max of two.
-func Apply(name string, args ...*Node) *Node {
-	shape, args := broadcast(args)
-	if a := args[0]; len(args) == 1 && a.Op == OpConst {
-		if v := exactValue(name, a); v != nil {
-			return Fill(v, shape)
-		}
-	}
-	if len(args) == 2 && args[0].Op == OpConst && args[1].Op == OpConst {
-		if (args[0].Value.Cmp(args[1].Value) < 0) == (name == "min") {
-			return Fill(args[0], shape)
-		}
-		return Fill(args[1], shape)
-	}
-	return entrywise(OpApply, name, shape, args)
-}
-
-// exactValue returns name(a) if that is rational.
-func exactValue(name string, a *Node) *Node {
-	switch name {
-	case "abs":
-		return Const(new(big.Rat).Abs(a.Value))
-	case "sign":
-		return Int(a.Value.Sign())
-	case "log":
-		if a.Is(1, 1) {
-			return Int(0)
-		}
-	}
-	if a.IsZero() {
-		switch name {
-		case "sin", "tanh", "erf":
-			return a
-		case "exp", "cos":
-			return Int(1)
-		case "sigmoid":
-			return Frac(1, 2)
-		}
-	} else if IsDirac(name) {
-		return Int(0)
-	}
-	return nil
-}
-
-// IsDirac reports whether a function is a derivative of sign: zero wherever it
-// is defined, but not zero under an integral.
-func IsDirac(name string) bool { return strings.HasPrefix(name, "dirac") }

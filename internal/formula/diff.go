@@ -2,45 +2,11 @@ package formula
 
 import "slices"
 
-// Partial returns the derivative of the entry-by-entry function name with
-// respect to its k-th argument.
-func Partial(name string, k int, args ...*Node) *Node {
-	a, one := args[0], Int(1)
-	self := Apply(name, args...)
-	switch name {
-	case "exp":
-		return self
-	case "log":
-		return Pow(a, Int(-1))
-	case "sin":
-		return Apply("cos", a)
-	case "cos":
-		return Neg(Apply("sin", a))
-	case "tanh":
-		return Sub(one, Pow(self, Int(2)))
-	case "erf":
-		return Mul(Int(2), Pow(Pi, Frac(-1, 2)), Apply("exp", Neg(Pow(a, Int(2)))))
-	case "sigmoid":
-		return Mul(self, Sub(one, self))
-	case "softplus":
-		return Apply("sigmoid", a)
-	case "abs":
-		return Apply("sign", a)
-	case "sign":
-		return Mul(Int(2), Apply("dirac", a))
-	case "min", "max":
-		lead := Apply("sign", Sub(a, args[1]))
-		if (name == "max") != (k == 0) {
-			lead = Neg(lead)
-		}
-		return Mul(Frac(1, 2), Add(one, lead))
-	}
-	return Apply(name+"'", a) // a derivative of dirac
-}
-
 // slope returns ∂n/∂(k-th argument) for an entry-by-entry node.
 func slope(n *Node, k int) *Node {
 	switch n.Op {
+	case OpAdd:
+		return Int(1)
 	case OpMul:
 		return Mul(slices.Delete(slices.Clone(n.Args), k, k+1)...)
 	case OpPow:
@@ -51,7 +17,7 @@ func slope(n *Node, k int) *Node {
 	case OpApply:
 		return Partial(n.Name, k, n.Args...)
 	}
-	return Int(1)
+	panic(Unsupported("differentiation", n))
 }
 
 // Directional returns the derivative of a matrix-free formula when each symbol
@@ -86,21 +52,30 @@ func Directional(n *Node, tangents map[*Node]*Node) *Node {
 	return diff(n)
 }
 
-// push returns the change of n when its k-th argument changes by da.
 func push(n *Node, k int, da *Node) *Node {
+	rule := n.Op.Operation().push
+	if rule == nil {
+		panic(Unsupported("differentiation", n))
+	}
+	return rule(n, k, da)
+}
+
+func pushEntrywise(n *Node, k int, da *Node) *Node { return Mul(slope(n, k), da) }
+
+func pushLinear(n *Node, k int, da *Node) *Node {
+	args := slices.Clone(n.Args)
+	args[k] = da
+	return n.With(args...)
+}
+
+func pushCall(n *Node, k int, da *Node) *Node {
 	switch {
-	case n.Op == OpAdd, n.Op == OpMul, n.Op == OpPow, n.Op == OpApply:
-		return Mul(slope(n, k), da)
-	case n.Op == OpNorm:
-		return Div(Dot(n.Args[0], da), n)
-	case n.Op == OpCall && n.Shape.Rank == 0:
+	case n.Shape.Rank == 0:
 		return Dot(Call(n.Objective(), 1, n.Args[0]), da)
-	case n.Op == OpCall && k == 0:
+	case k == 0:
 		return Call(n.Objective(), 1, n.Args[0], append(slices.Clone(n.Args[1:]), da)...)
 	}
-	args := slices.Clone(n.Args) // n is linear in this argument
-	args[k] = da
-	return rebuild(n, n.Shape, n.Label, args)
+	return pushLinear(n, k, da)
 }
 
 // Gradient returns the gradient of a matrix-free scalar with respect to a
@@ -149,32 +124,28 @@ func pullBack(root, seed, x *Node) *Node {
 	return adjointOf(x)
 }
 
-// pull is the adjoint of push.
 func pull(n *Node, k int, bar *Node) *Node {
-	a := n.Args[k]
-	switch n.Op {
-	case OpStack:
-		return Index(bar, k)
-	case OpDot:
-		return Mul(bar, n.Args[1-k])
-	case OpNorm:
-		return Mul(Div(bar, n), a)
-	case OpTotal:
-		return Fill(bar, a.Shape)
-	case OpMatMul:
-		return MatMul(Transpose(n.Args[0]), bar)
-	case OpCall:
-		switch {
-		case n.Shape.Rank == 0:
-			return Mul(bar, Call(n.Objective(), 1, a))
-		case n.Field:
-			return adjoint(func(e *Node) *Node { return push(n, k, e) }, bar)
-		}
-		return push(n, k, bar) // the derivatives of a loss are symmetric
+	rule := n.Op.Operation().pull
+	if rule == nil {
+		panic(Unsupported("differentiation", n))
 	}
+	return rule(n, k, bar)
+}
+
+func pullEntrywise(n *Node, k int, bar *Node) *Node {
 	d := Mul(bar, slope(n, k))
-	if d.Shape.Rank > a.Shape.Rank {
+	if d.Shape.Rank > n.Args[k].Shape.Rank {
 		return Total(d)
 	}
 	return d
+}
+
+func pullCall(n *Node, k int, bar *Node) *Node {
+	switch {
+	case n.Shape.Rank == 0:
+		return Mul(bar, Call(n.Objective(), 1, n.Args[k]))
+	case n.Field:
+		return adjoint(func(e *Node) *Node { return pushCall(n, k, e) }, bar)
+	}
+	return pushCall(n, k, bar) // the derivatives of a loss are symmetric
 }

@@ -2,10 +2,7 @@ package formula
 
 // Stack returns the vector of the given scalars, or the matrix of the given rows.
 func Stack(items ...*Node) *Node {
-	shape := Vector(len(items))
-	if items[0].Shape.Rank == 1 {
-		shape = Matrix(len(items), items[0].Shape.Rows)
-	}
+	shape := stackShape(items)
 	for _, a := range items {
 		if !a.IsZero() {
 			return intern(Node{Op: OpStack, Shape: shape, Args: items})
@@ -35,24 +32,14 @@ func Index(u *Node, k int) *Node {
 	return intern(Node{Op: OpIndex, Args: []*Node{u}, Entry: k})
 }
 
-// multilinear builds a node that vanishes with any of its arguments.
-func multilinear(op Op, shape Shape, args ...*Node) *Node {
-	for _, a := range args {
-		if a.IsZero() {
-			return Zero(shape)
-		}
-	}
-	return intern(Node{Op: op, Shape: shape, Args: args})
-}
-
 // Dot returns the inner product of two vectors.
-func Dot(u, w *Node) *Node { return multilinear(OpDot, Shape{}, u, w) }
+func Dot(u, w *Node) *Node { return plain(OpDot, u, w) }
 
 // Norm returns the Euclidean length of a vector.
-func Norm(u *Node) *Node { return multilinear(OpNorm, Shape{}, u) }
+func Norm(u *Node) *Node { return plain(OpNorm, u) }
 
 // Total returns the sum of a vector's entries.
-func Total(u *Node) *Node { return multilinear(OpTotal, Shape{}, u) }
+func Total(u *Node) *Node { return plain(OpTotal, u) }
 
 // Identity returns the n×n identity matrix.
 func Identity(n int) *Node { return intern(Node{Op: OpIdentity, Shape: Matrix(n, n)}) }
@@ -65,7 +52,7 @@ func MatMul(m, b *Node) *Node {
 	case b.Op == OpIdentity:
 		return m
 	}
-	return multilinear(OpMatMul, Shape{b.Shape.Rank, m.Shape.Rows, b.Shape.Cols}, m, b)
+	return plain(OpMatMul, m, b)
 }
 
 // Outer returns u wᵀ. If either is a scalar, it is the plain product.
@@ -73,7 +60,7 @@ func Outer(u, w *Node) *Node {
 	if u.Shape.Rank == 0 || w.Shape.Rank == 0 {
 		return Mul(u, w)
 	}
-	return multilinear(OpOuter, Matrix(u.Shape.Rows, w.Shape.Rows), u, w)
+	return plain(OpOuter, u, w)
 }
 
 // Transpose returns mᵀ. Scalars and vectors are returned as they are.
@@ -85,7 +72,7 @@ func Transpose(m *Node) *Node {
 	case m.Op == OpTranspose:
 		return m.Args[0]
 	}
-	return multilinear(OpTranspose, Matrix(m.Shape.Cols, m.Shape.Rows), m)
+	return plain(OpTranspose, m)
 }
 
 // Diag returns the diagonal matrix of a vector.
@@ -93,17 +80,17 @@ func Diag(u *Node) *Node {
 	if u.Op == OpFill {
 		return Mul(u.Args[0], Identity(u.Shape.Rows))
 	}
-	return multilinear(OpDiag, Matrix(u.Shape.Rows, u.Shape.Rows), u)
+	return plain(OpDiag, u)
 }
 
 // Diagonal returns the diagonal of a square matrix.
-func Diagonal(m *Node) *Node { return multilinear(OpDiagonal, Vector(m.Shape.Rows), m) }
+func Diagonal(m *Node) *Node { return plain(OpDiagonal, m) }
 
 // Trace returns the trace of a square matrix.
-func Trace(m *Node) *Node { return multilinear(OpTrace, Shape{}, m) }
+func Trace(m *Node) *Node { return plain(OpTrace, m) }
 
 // Sqrtm returns the symmetric square root of a positive semidefinite matrix.
-func Sqrtm(m *Node) *Node { return multilinear(OpSqrtm, m.Shape, m) }
+func Sqrtm(m *Node) *Node { return plain(OpSqrtm, m) }
 
 // Objective names a loss or a vector field, or one sample of it.
 type Objective struct {

@@ -47,7 +47,7 @@ func (f matrixFree) value(n *Node) *Node {
 			v = Pow(Dot(u, u), Int(k/2))
 		}
 	default:
-		v = rebuild(n, n.Shape, n.Label, mapNodes(n.Args, f.value))
+		v = n.With(mapNodes(n.Args, f.value)...)
 	}
 	f.values[n] = v
 	return v

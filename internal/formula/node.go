@@ -50,7 +50,8 @@ func (s Shape) String() string {
 // Op is the kind of a node.
 type Op uint8
 
-// The kinds of node. The constructor of the same name describes each.
+// The kinds of node. The constructor of the same name describes each, and
+// [Operations] holds what is known of it. Digests depend on their numbers.
 const (
 	OpConst Op = iota
 	OpSymbol
@@ -77,6 +78,7 @@ const (
 	OpDiagonal
 	OpTrace
 	OpSqrtm
+	opCount
 )
 
 // Digest identifies a value by its content.

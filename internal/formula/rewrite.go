@@ -91,7 +91,7 @@ func Replace(n *Node, values map[*Node]*Node) *Node {
 		}
 		return n
 	}
-	return rebuild(n, n.Shape, n.Label, mapNodes(n.Args, func(a *Node) *Node { return Replace(a, values) }))
+	return n.With(mapNodes(n.Args, func(a *Node) *Node { return Replace(a, values) })...)
 }
 
 func mapNodes(nodes []*Node, f func(*Node) *Node) []*Node {
@@ -100,39 +100,6 @@ func mapNodes(nodes []*Node, f func(*Node) *Node) []*Node {
 		out[i] = f(n)
 	}
 	return out
-}
-
-// rebuild returns a node like n, which is no mean and no alias.
-func rebuild(n *Node, shape Shape, l Label, args []*Node) *Node {
-	switch n.Op {
-	case OpConst, OpTable:
-		return n
-	case OpSymbol, OpNoise, OpIdentity:
-		m := *n
-		m.Shape, m.Label, m.Args = shape, l, args
-		return intern(m)
-	case OpCall:
-		return Call(Objective{n.Name, n.Field, l}, shape.Rank, args[0], args[1:]...)
-	case OpAdd:
-		return Add(args...)
-	case OpMul:
-		return Mul(args...)
-	case OpPow:
-		return Pow(args[0], args[1])
-	case OpApply:
-		return Apply(n.Name, args...)
-	case OpFill:
-		return Fill(args[0], shape)
-	case OpStack:
-		return Stack(args...)
-	case OpIndex:
-		return Index(args[0], n.Entry)
-	case OpMatMul:
-		return MatMul(args[0], args[1])
-	case OpTranspose:
-		return Transpose(args[0])
-	}
-	return multilinear(n.Op, shape, args...)
 }
 
 // Unbounded is the degree of a formula that is not a polynomial.
@@ -147,19 +114,14 @@ func Degree(n *Node, variable func(*Node) bool) int {
 		for _, a := range m.Inputs() {
 			sum, most = min(sum+degree[a], Unbounded), max(most, degree[a])
 		}
-		switch m.Op {
-		case OpMul, OpDot, OpMatMul, OpOuter:
+		switch growth := m.Op.Operation().Growth; {
+		case growth == Multilinear:
 			most = sum
-		case OpPow:
-			if k, ok := m.Args[1].Integer(); ok && k > 0 {
-				most = min(k*most, Unbounded)
-			} else if most > 0 {
-				most = Unbounded
-			}
-		case OpApply, OpNorm, OpSqrtm, OpCall:
-			if most > 0 {
-				most = Unbounded
-			}
+		case m.Op == OpPow && isNatural(m.Args[1]):
+			k, _ := m.Args[1].Integer()
+			most = min(k*most, Unbounded)
+		case growth == Nonlinear && most > 0:
+			most = Unbounded
 		}
 		if variable(m) {
 			most = 1
@@ -167,4 +129,9 @@ func Degree(n *Node, variable func(*Node) bool) int {
 		degree[m] = most
 	}, n)
 	return degree[n]
+}
+
+func isNatural(n *Node) bool {
+	k, whole := n.Integer()
+	return whole && k > 0
 }

@@ -66,7 +66,7 @@ func (p *Printer) math(n *formula.Node) printed {
 	case formula.OpAlias:
 		return p.mathAlias(n)
 	}
-	return p.function(sourceFunctions[n.Op], n.Args...)
+	return p.word(n)
 }
 
 // entry prints x₀, or x[0] where a subscript could be misread.

@@ -161,6 +161,15 @@ func (p *Printer) function(name string, args ...*formula.Node) printed {
 	return atom(p.d.word(name) + p.d.fence("(", p.list(args), ")"))
 }
 
+// word prints an operation that is written as a function.
+func (p *Printer) word(n *formula.Node) printed {
+	word := n.Op.Operation().Word
+	if word == "" {
+		panic(formula.Unsupported("printing", n))
+	}
+	return p.function(word, n.Args...)
+}
+
 func (p *Printer) print(n *formula.Node) printed {
 	if n = p.plain(n); p.named(n) {
 		return atom(p.name(p.abbrev[n]))

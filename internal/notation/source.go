@@ -7,12 +7,6 @@ import (
 	"github.com/sme/sme/internal/formula"
 )
 
-var sourceFunctions = map[formula.Op]string{
-	formula.OpDot: "dot", formula.OpNorm: "norm", formula.OpTotal: "sum", formula.OpOuter: "outer",
-	formula.OpTranspose: "transpose", formula.OpDiag: "diag", formula.OpDiagonal: "diag",
-	formula.OpTrace: "trace", formula.OpSqrtm: "sqrtm",
-}
-
 func (p *Printer) source(n *formula.Node) printed {
 	switch n.Op {
 	case formula.OpApply:
@@ -72,7 +66,7 @@ func (p *Printer) source(n *formula.Node) printed {
 		}
 		return p.print(n.Args[0])
 	}
-	return p.function(sourceFunctions[n.Op], n.Args...)
+	return p.word(n)
 }
 
 func (p *Printer) sourceCall(n *formula.Node, args []*formula.Node) printed {

@@ -43,11 +43,6 @@ def normal(e, u):
     return sp.Integral(e * sp.exp(-u**2 / 2) / sp.sqrt(2 * sp.pi), (u, -sp.oo, sp.oo))
 `
 
-var sympyFunctions = map[string]string{
-	"abs": "sp.Abs", "min": "sp.Min", "max": "sp.Max",
-	"sigmoid": "lambda u: 1 / (1 + sp.exp(-u))", "softplus": "lambda u: sp.log(1 + sp.exp(u))",
-}
-
 // Variable is a Python variable that lists the entries of formulas.
 type Variable struct {
 	Name string
@@ -146,13 +141,6 @@ func (s *python) value(n *formula.Node) string {
 	return s.names[n]
 }
 
-var sympyTemplates = map[formula.Op]string{
-	formula.OpDot: "%s.dot(%s)", formula.OpNorm: "sp.sqrt(%s.dot(%[1]s))", formula.OpTotal: "sum(%s)",
-	formula.OpMatMul: "%s * %s", formula.OpOuter: "%s * %s.T", formula.OpTranspose: "%s.T",
-	formula.OpDiag: "sp.diag(*%s)", formula.OpDiagonal: "%s.diagonal().T", formula.OpTrace: "%s.trace()",
-	formula.OpSqrtm: "%s ** Rational(1, 2)",
-}
-
 func (s *python) code(n *formula.Node) string {
 	if n.Op == formula.OpMean {
 		return s.mean(n)
@@ -189,13 +177,7 @@ func (s *python) code(n *formula.Node) string {
 	case formula.OpAdd, formula.OpMul, formula.OpPow:
 		return "each(sp." + map[formula.Op]string{formula.OpAdd: "Add", formula.OpMul: "Mul", formula.OpPow: "Pow"}[n.Op] + ", " + all + ")"
 	case formula.OpApply:
-		name, special := sympyFunctions[n.Name]
-		if formula.IsDirac(n.Name) {
-			name = fmt.Sprintf("lambda u: sp.DiracDelta(u, %d)", strings.Count(n.Name, "'"))
-		} else if !special {
-			name = "sp." + n.Name
-		}
-		return "each(" + name + ", " + all + ")"
+		return "each(" + formula.FunctionNamed(n.Name).SymPy + ", " + all + ")"
 	case formula.OpFill:
 		return fmt.Sprintf("%s * sp.ones(%d, %d)", all, rows, cols)
 	case formula.OpStack:
@@ -208,10 +190,14 @@ func (s *python) code(n *formula.Node) string {
 	case formula.OpIdentity:
 		return fmt.Sprintf("sp.eye(%d)", rows)
 	}
-	if len(args) == 1 {
-		return fmt.Sprintf(sympyTemplates[n.Op], args[0])
+	template := n.Op.Operation().SymPy
+	switch {
+	case template == "":
+		panic(formula.Unsupported("SymPy", n))
+	case len(args) == 1:
+		return fmt.Sprintf(template, args[0])
 	}
-	return fmt.Sprintf(sympyTemplates[n.Op], args[0], args[1])
+	return fmt.Sprintf(template, args[0], args[1])
 }
 
 func (s *python) mean(n *formula.Node) string {

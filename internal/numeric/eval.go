@@ -9,9 +9,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -34,6 +31,7 @@ type Evaluator struct {
 type cell struct {
 	node   *formula.Node
 	args   []*cell
+	inputs [][]float64 // their values
 	draws  []*draw
 	value  []float64
 	time   int
@@ -91,7 +89,8 @@ func (e *Evaluator) cell(n *formula.Node) *cell {
 		c.value = make([]float64, n.Shape.Len())
 	}
 	for _, a := range n.Args {
-		c.args = append(c.args, e.cell(a))
+		arg := e.cell(a)
+		c.args, c.inputs = append(c.args, arg), append(c.inputs, arg.value)
 	}
 	for _, l := range n.Free() {
 		c.draws = append(c.draws, e.draw(l))
@@ -133,14 +132,6 @@ func (e *Evaluator) update(c *cell) error {
 	return nil
 }
 
-// at returns entry i of a value, broadcasting scalars.
-func (c *cell) at(i int) float64 {
-	if len(c.value) == 1 {
-		return c.value[0]
-	}
-	return c.value[i]
-}
-
 func (e *Evaluator) compute(c *cell) error {
 	n, out := c.node, c.value
 	switch n.Op {
@@ -170,111 +161,13 @@ func (e *Evaluator) compute(c *cell) error {
 		copy(out, v)
 	case formula.OpCall:
 		return fmt.Errorf("%s has no value without a problem", n.Name)
-	case formula.OpAdd, formula.OpMul, formula.OpPow, formula.OpApply, formula.OpFill:
-		c.entrywise()
-	case formula.OpSqrtm:
-		return sqrtm(out, c.args[0].value, n.Shape.Rows)
 	default:
-		c.linear()
-	}
-	return nil
-}
-
-func (c *cell) entrywise() {
-	n := c.node
-	for i := range c.value {
-		v := c.args[0].at(i)
-		for _, a := range c.args[1:] {
-			switch w := a.at(i); {
-			case n.Op == formula.OpAdd:
-				v += w
-			case n.Op == formula.OpMul:
-				v *= w
-			case n.Op == formula.OpPow:
-				v = math.Pow(v, w)
-			case n.Name == "min":
-				v = min(v, w)
-			default:
-				v = max(v, w)
-			}
+		value := n.Op.Operation().Value
+		if value == nil {
+			panic(formula.Unsupported("evaluation", n))
 		}
-		if n.Op == formula.OpApply && len(c.args) == 1 {
-			v = Function(n.Name)(v)
-		}
-		c.value[i] = v
-	}
-}
-
-func (c *cell) linear() {
-	n, out := c.node, c.value
-	rows, cols := n.Shape.Rows, max(n.Shape.Cols, 1)
-	var a, b []float64
-	if len(c.args) > 0 {
-		a, b = c.args[0].value, c.args[len(c.args)-1].value
-	}
-	clear(out)
-	switch n.Op {
-	case formula.OpStack:
-		for i, item := range c.args {
-			copy(out[i*cols:], item.value)
-		}
-	case formula.OpIndex:
-		out[0] = a[n.Entry]
-	case formula.OpDot:
-		out[0] = floats.Dot(a, b)
-	case formula.OpNorm:
-		out[0] = math.Sqrt(floats.Dot(a, a))
-	case formula.OpTotal:
-		out[0] = floats.Sum(a)
-	case formula.OpTrace:
-		for i := 0; i < len(a); i += n.Args[0].Shape.Rows + 1 {
-			out[0] += a[i]
-		}
-	}
-	for i := range rows {
-		row := out[i*cols : (i+1)*cols]
-		switch n.Op {
-		case formula.OpIdentity:
-			row[i] = 1
-		case formula.OpDiag:
-			row[i] = a[i]
-		case formula.OpDiagonal:
-			row[0] = a[i*rows+i]
-		case formula.OpOuter:
-			floats.ScaleTo(row, a[i], b)
-		case formula.OpTranspose:
-			for j := range row {
-				row[j] = a[j*rows+i]
-			}
-		case formula.OpMatMul:
-			inner := len(a) / rows
-			if cols == 1 {
-				row[0] = floats.Dot(a[i*inner:(i+1)*inner], b)
-				continue
-			}
-			for k := range inner {
-				floats.AddScaled(row, a[i*inner+k], b[k*cols:(k+1)*cols])
-			}
-		}
-	}
-}
-
-// sqrtm sets dst to the symmetric root of m, or to NaN if m has none.
-func sqrtm(dst, m []float64, n int) error {
-	var eig mat.EigenSym
-	square := mat.NewDense(n, n, m)
-	tol := 1e-11 * floats.Norm(m, 2)
-	if !Finite(m) || !mat.EqualApprox(square, square.T(), tol) || !eig.Factorize(mat.NewSymDense(n, m), true) {
-		return fmt.Errorf("sqrtm needs a symmetric matrix")
-	}
-	var v mat.Dense
-	eig.VectorsTo(&v)
-	clear(dst)
-	out := mat.NewDense(n, n, dst)
-	for k, lambda := range eig.Values(nil) {
-		if math.Abs(lambda) > tol { // a singular matrix shows eigenvalues like −7e−18
-			out.RankOne(out, math.Sqrt(lambda), v.ColView(k), v.ColView(k))
-		}
+		clear(out)
+		return value(out, n, c.inputs)
 	}
 	return nil
 }
@@ -282,25 +175,4 @@ func sqrtm(dst, m []float64, n int) error {
 // Finite reports whether no entry is NaN or infinite.
 func Finite(v []float64) bool {
 	return !slices.ContainsFunc(v, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) })
-}
-
-var functions = map[string]func(float64) float64{
-	"exp": math.Exp, "log": math.Log, "sin": math.Sin, "cos": math.Cos,
-	"tanh": math.Tanh, "erf": math.Erf, "abs": math.Abs,
-	"sigmoid":  func(x float64) float64 { return 1 / (1 + math.Exp(-x)) },
-	"softplus": func(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) },
-	"sign": func(x float64) float64 {
-		if x == 0 || math.IsNaN(x) {
-			return x
-		}
-		return math.Copysign(1, x)
-	},
-}
-
-// Function returns the function of one argument that [formula.Apply] means by name.
-func Function(name string) func(float64) float64 {
-	if formula.IsDirac(name) {
-		return func(x float64) float64 { return 0 / x } // undefined at the jump
-	}
-	return functions[name]
 }

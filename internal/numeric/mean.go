@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -16,10 +15,18 @@ import (
 // hermitePoints are the Gauss–Hermite rules tried in turn, until two agree.
 var hermitePoints = []int{6, 10, 16, 24, 40, 64, 100, 160}
 
-var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge\nhint: use a problem whose noise is rows of a table")
+// kinkGrade is the first rule whose nodes reach past 8 standard deviations, so that it misses no kink that matters.
+const kinkGrade = 3
 
-// settled is the size below which a decaying transient counts as over.
-const settled = 1e-17
+// agreement is how close two quadratures must be, relative to the mean size of the body,
+// to count as converged: well above rounding, and below what any check resolves.
+const agreement = 1e-10
+
+var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge\n" +
+	"hint: use a problem whose noise is rows of a table")
+
+// negligible is the size below which a decaying transient counts as over.
+const negligible = 1e-17
 
 // Cubature returns the nodes and weights for a mean over Gaussian, Rademacher
 // or Bernoulli entries, as far as evaluation at this point has refined them.
@@ -45,7 +52,7 @@ func (e *Evaluator) Outcomes(l formula.Label) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	n := math.Ceil(math.Log(settled)/math.Log(math.Abs(rate[0]))) + 1
+	n := math.Ceil(math.Log(negligible)/math.Log(math.Abs(rate[0]))) + 1
 	if !(n >= 1 && n < 1e8) {
 		return 0, fmt.Errorf("a transient that decays like %g^k is too long to sum", rate[0])
 	}
@@ -127,16 +134,15 @@ func (e *Evaluator) chooseRule(c *cell) error {
 	rule, err := Exact(l.Law, p[0], l.Shape.Len(), degree)
 	c.grade = -1
 	if l.Law == formula.Normal && degree == formula.Unbounded {
-		holds := func(names ...string) bool {
-			return formula.Contains(func(m *formula.Node) bool {
-				return m.Op == formula.OpApply && slices.Contains(names, strings.TrimRight(m.Name, "'")) && slices.Contains(m.Free(), l)
-			}, body)
+		holds := func(match func(*formula.Node) bool) bool {
+			return formula.Contains(func(m *formula.Node) bool { return match(m) && slices.Contains(m.Free(), l) }, body)
 		}
-		if holds("sign", "dirac") { // two rules could agree by missing the jump
+		if holds(isJump) { // two rules could agree by missing it
 			return errDiverges
 		}
-		if c.grade = 1; holds("abs", "min", "max") {
-			c.grade = 3 // its nodes reach past 8 standard deviations, so no kink that matters is missed
+		c.grade = 1
+		if holds(formula.IsKink) {
+			c.grade = kinkGrade
 		}
 		rule, err = Product(l.Law, 0, l.Shape.Len(), hermitePoints[c.grade])
 	}
@@ -170,7 +176,7 @@ func (e *Evaluator) refine(c *cell) error {
 		return err
 	}
 	size, err := e.integrate(c, coarse)
-	for err == nil && floats.Distance(fine, c.value, 1) > 1e-10*size {
+	for err == nil && floats.Distance(fine, c.value, 1) > agreement*size {
 		if c.grade++; c.grade == len(hermitePoints) {
 			c.rule = nil
 			return errDiverges
@@ -188,4 +194,8 @@ func (e *Evaluator) refine(c *cell) error {
 	}
 	copy(c.value, fine)
 	return err
+}
+
+func isJump(n *formula.Node) bool {
+	return n.Op == formula.OpApply && (n.Name == "sign" || formula.IsDirac(n.Name))
 }

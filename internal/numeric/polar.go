@@ -76,7 +76,7 @@ func (e *Evaluator) aroundCone(c *cell, tip [2]float64) error {
 	var last []float64
 	for radii, angles := 32, 32; angles <= 1024; radii, angles = radii+radii/3, 2*angles {
 		size, err := e.integrate(c, polarRule(tip, radii, angles))
-		if err != nil || last != nil && floats.Distance(last, c.value, 1) <= 1e-10*size {
+		if err != nil || last != nil && floats.Distance(last, c.value, 1) <= agreement*size {
 			return err
 		}
 		last = slices.Clone(c.value)

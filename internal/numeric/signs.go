@@ -89,7 +89,7 @@ func (e *Evaluator) signLaw(y *formula.Node, l formula.Label) (mean []float64, c
 		su := floats.Norm(u, 2)
 		cov[i] = make([]float64, len(centre))
 		if su == 0 {
-			mean[i] = functions["sign"](centre[i])
+			mean[i] = formula.FunctionNamed("sign").Unary(centre[i])
 			continue
 		}
 		mean[i] = math.Erf(centre[i] / su / math.Sqrt2)

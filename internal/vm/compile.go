@@ -241,6 +241,8 @@ func (c *compiler) linear(dst *Value, n *formula.Node, args []*Value) {
 		if n.Op == formula.OpNorm {
 			c.emit(func() { lanes.Sqrt(dst.Data, dst.Data) })
 		}
+	default:
+		panic(formula.Unsupported("the vm", n))
 	}
 }
 

@@ -8,25 +8,49 @@ import (
 	"github.com/sme/sme/internal/formula"
 )
 
+// kernels are the fast forms of functions. One that has none is taken number by number.
 var kernels = map[string]func(dst, a []float64){
 	"exp": lanes.Exp, "log": lanes.Log, "sin": lanes.Sin, "cos": lanes.Cos, "tanh": lanes.Tanh, "erf": lanes.Erf,
 	"sigmoid": lanes.Sigmoid, "softplus": lanes.Softplus, "abs": lanes.Abs, "sign": lanes.Sign,
 }
 
+var binaryKernels = map[string]func(dst, a, b []float64){"min": lanes.Min, "max": lanes.Max}
+
 func (c *compiler) apply(target *Value, name string, args []*Value) *Value {
-	switch {
-	case formula.IsDirac(name): // zero but at a problem's kink, which has been noted
-		return c.unary(target, args[0], func(dst, _ []float64) { clear(dst) })
-	case len(args) == 1:
-		return c.unary(target, args[0], kernels[name])
+	if len(args) == 1 {
+		return c.unary(target, args[0], unaryKernel(name))
 	}
-	dst, kernel := c.result(target, max(args[0].size, args[1].size), args...), lanes.Max
-	if name == "min" {
-		kernel = lanes.Min
+	dst := c.result(target, max(args[0].size, args[1].size), args...)
+	kernel := binaryKernels[name]
+	if kernel == nil {
+		kernel = pairwise(formula.FunctionNamed(name).Binary)
 	}
 	c.binary(dst, args[0], args[1], kernel)
 	c.release(args...)
 	return dst
+}
+
+func unaryKernel(name string) func(dst, a []float64) {
+	if kernel := kernels[name]; kernel != nil {
+		return kernel
+	}
+	if formula.IsDirac(name) { // zero but at a problem's kink, which has been noted
+		return func(dst, _ []float64) { clear(dst) }
+	}
+	value := formula.FunctionNamed(name).Unary
+	return func(dst, a []float64) {
+		for i := range dst {
+			dst[i] = value(a[i])
+		}
+	}
+}
+
+func pairwise(value func(u, w float64) float64) func(dst, a, b []float64) {
+	return func(dst, a, b []float64) {
+		for i := range dst {
+			dst[i] = value(a[i], b[i])
+		}
+	}
 }
 
 // binary emits a kernel whose operands must both have a value for each path.
@@ -61,11 +85,7 @@ func (c *compiler) power(a, b, target *Value) *Value {
 	defer c.release(a, b)
 	if !b.constant || b.size > 1 || a.n == 1 || b.Data[0] == 0 || !(math.Abs(b.Data[0]) <= 64) {
 		dst := c.result(target, max(a.size, b.size), a, b)
-		c.binary(dst, a, b, func(dst, a, b []float64) {
-			for i := range dst {
-				dst[i] = math.Pow(a[i], b[i])
-			}
-		})
+		c.binary(dst, a, b, pairwise(math.Pow))
 		return dst
 	}
 	e := b.Data[0]

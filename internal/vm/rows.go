@@ -62,7 +62,7 @@ func isPolynomial(n *formula.Node) bool {
 		k, whole := n.Args[1].Integer()
 		return whole && k > 0
 	}
-	return n.Op != formula.OpApply && n.Op != formula.OpNorm
+	return n.Op.Operation().Growth != formula.Nonlinear
 }
 
 // part is a term of a vector that depends on the row: the product of a lifted
@@ -155,15 +155,7 @@ func (f *lifting) lift(n *formula.Node) *formula.Node {
 	for k, a := range n.Args {
 		args[k] = f.scalar(a)
 	}
-	switch n.Op {
-	case formula.OpAdd:
-		return formula.Add(args...)
-	case formula.OpMul:
-		return formula.Mul(args...)
-	case formula.OpPow:
-		return formula.Pow(args[0], args[1])
-	}
-	return formula.Apply(n.Name, args...)
+	return n.With(args...)
 }
 
 // total returns the sum of a vector's entries, in each row.

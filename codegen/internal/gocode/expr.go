@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/big"
 	"strconv"
+	"strings"
 
 	"github.com/dave/jennifer/jen"
 
@@ -167,11 +168,13 @@ func (w *Writer) apply(n *formula.Node, i jen.Code) expr {
 	for _, a := range n.Args {
 		args = append(args, w.entry(a, i).code)
 	}
-	switch n.Name {
-	case "min", "max":
-		return atom(jen.Id(n.Name).Call(args...))
-	case "sigmoid", "softplus", "sign":
-		return atom(w.Unit.Helper(n.Name).Call(args...))
+	f := formula.FunctionNamed(n.Name)
+	name, inMath := strings.CutPrefix(f.Go, "math.")
+	switch {
+	case inMath:
+		return atom(jen.Qual("math", name).Call(args...))
+	case f.GoBody != "":
+		return atom(w.Unit.Helper(name).Call(args...))
 	}
-	return atom(jen.Qual("math", Title(n.Name)).Call(args...))
+	return atom(jen.Id(name).Call(args...))
 }

@@ -103,8 +103,10 @@ func (w *Writer) step(n *formula.Node, keep bool) {
 		u, name := w.slice(n.Args[1]), w.Buffer(w.stem(n, "product"), n.Shape.Rows)
 		w.add(w.Unit.Helper(helper).Call(jen.Id(name), jen.Id(w.Unit.Tables[table]), u))
 		w.scope().names[n] = name
-	default:
+	case formula.OpSqrtm:
 		w.Unit.Err = program.ErrMatrixRoot
+	default:
+		panic(formula.Unsupported("Go code", n))
 	}
 }
 
