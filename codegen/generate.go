@@ -15,8 +15,8 @@ import (
 	"unicode"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/codegen/internal/gocode"
+	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/formula"
@@ -44,15 +44,14 @@ var fileNames = []string{"model.go", "support.go", "problem.go", "example_test.g
 // generator writes one package.
 type generator struct {
 	Options
-	process *derive.Process
-	rule    *model.Rule
-	formulas
+	plan *plan.Plan
+	rule *model.Rule
+
 	unit    *gocode.Unit
-	fields  []string                 // of Params
-	methods map[string]*formula.Node // of Objective, each with a call of it
-	batches []*formula.Node          // the size of each of model.samples; nil for one sample
-	checks  []jen.Code               // what New must refuse
-	grids   []jen.Code               // declarations of one-dimensional rules
+	fields  []string        // of Params
+	batches []*formula.Node // the size of each of model.samples; nil for one sample
+	checks  []jen.Code      // what New must refuse
+	grids   []jen.Code      // declarations of one-dimensional rules
 	// needsNodes says that more than Diffusion takes means over samples.
 	needsNodes bool
 }
@@ -84,7 +83,7 @@ func Generate(p *derive.Process, opt Options) (Package, error) {
 	if !validPackage(opt.Package) {
 		return nil, fmt.Errorf("%q cannot be the name of an importable Go package", opt.Package)
 	}
-	g := &generator{Options: opt, process: p, rule: p.Rule, formulas: newFormulas(p), methods: map[string]*formula.Node{}}
+	g := &generator{Options: opt, plan: plan.New(p), rule: p.Rule}
 	g.unit = &gocode.Unit{Receiver: "model", Helpers: map[string]bool{"simulate": true, "diffusion": true}, Tables: map[*formula.Node]string{},
 		Globals: gocode.NewNames(supportNames() + " math rand errors model problem z y t dst x0 probe guess normals uniforms row Model Params Objective Problem New")}
 	files := map[string]*jen.File{"model.go": g.modelFile()}

@@ -257,7 +257,7 @@ var awkward = [][2]string{
 // and the emitted code calls it through Objective.
 func TestEmittedCodeAgreesWithVM(t *testing.T) {
 	t.Parallel()
-	pairs := slices.Clone(awkward)
+	pairs := slices.Concat(awkward, tableRules())
 	for _, src := range catalog.Rules() {
 		pairs = append(pairs, [2]string{src.Name, ""})
 	}

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/codegen/internal/gocode"
-	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/program"
 )
@@ -21,57 +21,37 @@ func field(name string) *jen.Statement { return jen.Id("model").Dot(name) }
 
 func floats() *jen.Statement { return jen.Index().Float64() }
 
-// extent is a count of entries: so many vectors and so many scalars.
-type extent struct{ vectors, scalars int }
-
-func (e extent) plus(shape formula.Shape) extent {
-	return extent{e.vectors + shape.Rank, e.scalars + 1 - shape.Rank}
-}
-
-func (e extent) code(dim jen.Code) *jen.Statement {
+// count writes an extent, given the dimension.
+func count(e plan.Extent, dim jen.Code) *jen.Statement {
 	s := jen.Add(dim)
-	if e.vectors > 1 {
-		s = jen.Lit(e.vectors).Op("*").Add(dim)
+	if e.Vectors > 1 {
+		s = jen.Lit(e.Vectors).Op("*").Add(dim)
 	}
 	switch {
-	case e.vectors == 0:
-		return jen.Lit(e.scalars)
-	case e.scalars > 0:
-		return s.Op("+").Lit(e.scalars)
+	case e.Vectors == 0:
+		return jen.Lit(e.Scalars)
+	case e.Scalars > 0:
+		return s.Op("+").Lit(e.Scalars)
 	}
 	return s
 }
 
 // part returns the vector or scalar that starts after from in a slice.
-func part(slice string, from extent, shape formula.Shape) *jen.Statement {
-	start := from.code(jen.Id("n"))
+func part(slice string, from plan.Extent, shape formula.Shape) *jen.Statement {
+	start := count(from, jen.Id("n"))
 	if shape.Rank == 0 {
 		return jen.Id(slice).Index(start)
 	}
-	if from == (extent{}) {
+	if from == (plan.Extent{}) {
 		return jen.Id(slice).Index(jen.Empty(), jen.Id("n"))
 	}
 	return jen.Id(slice).Index(start, jen.Empty()).Index(jen.Empty(), jen.Id("n"))
 }
 
-func (g *generator) slowStates() (states []model.State) {
-	for _, k := range g.process.States {
-		states = append(states, g.rule.States[k])
-	}
-	return states
-}
-
-func sizeOf(states []model.State) (e extent) {
-	for _, z := range states {
-		e = e.plus(z.Symbol.Shape)
-	}
-	return e
-}
-
 // method describes where a method finds its inputs and puts its results.
 type method struct {
-	states   []model.State
-	inputs   []model.State // if they are not states
+	states   plan.States
+	inputs   plan.States   // if they are not states
 	from, to string        // slices laid out like inputs and states
 	scalar   *formula.Node // is returned, in place of results
 	prefix   string        // of the local name of each result
@@ -89,12 +69,13 @@ func (g *generator) body(m method) []jen.Code {
 	if m.inputs == nil {
 		m.inputs = m.states
 	}
-	for k, z := range m.inputs {
-		at, shape := sizeOf(m.inputs[:k]), z.Symbol.Shape
-		leaves[z.Name], leaves[z.Primed.Name], leaves["probe "+z.Name] = part(m.from, at, shape), part("guess", at, shape), part("probe", at, shape)
+	for _, z := range m.inputs {
+		for name, slice := range map[string]string{z.Name: m.from, z.Primed.Name: "guess", kernel.Probe(z.State).Name: "probe"} {
+			leaves[name] = part(slice, z.At, z.Symbol.Shape)
+		}
 	}
 	for k, z := range m.states {
-		outputs = append(outputs, gocode.Output{Value: g.bake(m.results[k]), To: part(m.to, sizeOf(m.states[:k]), z.Symbol.Shape), Name: m.prefix + z.Name})
+		outputs = append(outputs, gocode.Output{Value: g.bake(m.results[k]), To: part(m.to, z.At, z.Symbol.Shape), Name: m.prefix + z.Name})
 	}
 	if m.scalar != nil {
 		outputs = []gocode.Output{{Value: m.scalar}}
@@ -141,37 +122,34 @@ func (g *generator) bake(n *formula.Node) *formula.Node {
 // drawing returns where each of the rule's draws is found, and the statements that pick the samples.
 func (g *generator) drawing(results []*formula.Node) (drawn map[formula.Label]jen.Code, opening []jen.Code) {
 	drawn = map[formula.Label]jen.Code{}
+	for _, noise := range g.plan.Noises {
+		drawn[noise.Label] = part("normals", noise.At, noise.Label.Shape)
+	}
 	last := -1
-	for k, l := range g.rule.Draws {
-		if l.Law == formula.Sample && slices.ContainsFunc(results, func(n *formula.Node) bool { return slices.Contains(n.Free(), l) }) {
+	for k, l := range g.plan.Samples {
+		drawn[l] = field("samples").Index(jen.Lit(k))
+		if slices.ContainsFunc(results, func(n *formula.Node) bool { return slices.Contains(n.Free(), l) }) {
 			last = k
 		}
 	}
-	var at extent
 	normals, uniforms := jen.Id("normals"), jen.Id("uniforms")
-	for k, l := range g.rule.Draws {
-		if l.Law != formula.Sample {
-			drawn[l], at = part("normals", at, l.Shape), at.plus(l.Shape)
-			normals = jen.Id("normals").Index(at.code(field("dim")), jen.Empty())
-			continue
-		}
-		drawn[l] = field("samples").Index(jen.Lit(k - at.vectors - at.scalars))
+	if g.plan.Noises != nil {
+		normals = jen.Id("normals").Index(count(g.plan.Normals, field("dim")), jen.Empty())
+	}
+	for k, l := range g.plan.Samples[:last+1] {
 		pick := field("pick").Call(drawn[l], normals, uniforms)
 		if k < last {
 			rest := jen.List(jen.Id("restNormals"), jen.Id("restUniforms"))
-			pick = rest.Op(map[bool]string{true: ":=", false: "="}[opening == nil]).Add(pick)
+			pick = rest.Op(map[bool]string{true: ":=", false: "="}[k == 0]).Add(pick)
 			normals, uniforms = jen.Id("restNormals"), jen.Id("restUniforms")
 		}
-		if k <= last {
-			opening = append(opening, pick)
-		}
+		opening = append(opening, pick)
 	}
 	return drawn, opening
 }
 
 func (g *generator) call(w *gocode.Writer, n *formula.Node, dst string, args []jen.Code, drawn map[formula.Label]jen.Code) jen.Code {
 	name := gocode.Method(n)
-	g.methods[name] = n
 	invoke := func(dst string, sample *jen.Statement) *jen.Statement {
 		all := slices.Clone(args)
 		if n.Shape.Rank == 1 {
@@ -211,8 +189,8 @@ const maxOutcomes = 1 << 24
 
 func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight string) (head jen.Code, opening []jen.Code) {
 	k, l := w.Names.New("k"), s.Label
-	tooMany := func(each, count jen.Code) {
-		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each), jen.Float64().Call(count)).Op(">").Lit(maxOutcomes)).Block(
+	tooMany := func(each, draws jen.Code) {
+		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each), jen.Float64().Call(draws)).Op(">").Lit(maxOutcomes)).Block(
 			refusal("a mean in this equation has no closed form, and too many outcomes to sum")))
 	}
 	if l.Law == formula.Sample {
@@ -228,9 +206,9 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 	if l.Shape.Rank == 1 {
 		size = l.Shape.Rows
 	}
-	points, weights, count := g.oneDimensionalRule(w, l)
+	points, weights, nodes := g.oneDimensionalRule(w, l)
 	if size == formula.D {
-		tooMany(jen.Lit(count), field("dim"))
+		tooMany(jen.Lit(nodes), field("dim"))
 	}
 	buffer := w.Buffer("node", size)
 	return jen.Id(k).Op(":=").Range().Id("gridSize").Call(jen.Id(buffer), points), []jen.Code{jen.Id(outcome).Op(":=").Id(buffer),
@@ -252,7 +230,7 @@ func literalRows(values []float64, perLine int) *jen.Statement {
 }
 
 // oneDimensionalRule returns the points and weights for one entry of a noise.
-func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (points, weights jen.Code, count int) {
+func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (points, weights jen.Code, nodes int) {
 	switch l.Law {
 	case formula.Rademacher:
 		return literal([]float64{-1, 1}), literal([]float64{0.5, 0.5}), 2
@@ -265,7 +243,7 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 		return jen.Nil(), jen.Nil(), 0
 	}
 	resize := formula.Rewriter{Dim: g.On.Problem.Dim}
-	roots := slices.Concat(g.step, g.drift, g.noise, g.column)
+	roots := g.plan.Programs.All()
 	if g.On.Problem.HasLoss() {
 		roots = append(roots, formula.Call(formula.Objective{Name: "f"}, 0, g.rule.States[g.rule.Main].Symbol))
 	}

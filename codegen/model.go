@@ -7,9 +7,8 @@ import (
 	"strings"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/codegen/internal/gocode"
-	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
 )
@@ -26,7 +25,7 @@ func slice(names ...string) *jen.Statement {
 	return jen.List(ids...).Add(floats())
 }
 
-func stateList(states []model.State) string {
+func stateList(states plan.States) string {
 	var names []string
 	for _, z := range states {
 		names = append(names, z.Name)
@@ -39,10 +38,8 @@ func (g *generator) modelFile() *jen.File {
 	for _, p := range g.rule.Params {
 		g.fields = append(g.fields, fields.New(gocode.Title(p.Name)))
 	}
-	for _, l := range g.rule.Draws {
-		if l.Law == formula.Sample {
-			g.batches, g.unit.Helpers["sample"] = append(g.batches, l.Arg), true
-		}
+	for _, l := range g.plan.Samples {
+		g.batches, g.unit.Helpers["sample"] = append(g.batches, l.Arg), true
 	}
 	g.unit.Globals["restNormals"], g.unit.Globals["restUniforms"] = true, true
 	// The methods come first, because they say what the types must hold.
@@ -52,9 +49,9 @@ func (g *generator) modelFile() *jen.File {
 	f := g.newFile()
 	for _, line := range slices.Concat(
 		comment(" ", fmt.Sprintf("Package %s runs the optimizer", g.Package)), []string{"//"}, comment("\t", g.rule.Source.Text), []string{"//"},
-		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in the time t = kη:", g.process.Order)), []string{"//"},
+		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in the time t = kη:", g.plan.Order)), []string{"//"},
 		comment("\t", g.Equation), []string{"//"},
-		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).", stateList(g.rule.States), stateList(g.slowStates())))) {
+		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).", stateList(g.plan.Algorithm), stateList(g.plan.Equation)))) {
 		f.PackageComment(line)
 	}
 	for _, declaration := range slices.Concat([]jen.Code{g.objectiveType()}, g.paramsType(), []jen.Code{g.modelType(), constructor}, methods, g.grids, tables(g.unit)) {
@@ -106,10 +103,20 @@ func shapeMethod() *jen.Statement {
 	return jen.Id("Shape").Params().Params(jen.List(jen.Id("dim"), jen.Id("rows"), jen.Id("normals")).Int())
 }
 
+// calls returns a call of each method of Objective, by its name.
+func (g *generator) calls() map[string]*formula.Node {
+	calls := map[string]*formula.Node{}
+	for _, call := range g.plan.Derivatives {
+		calls[gocode.Method(call)] = call
+	}
+	return calls
+}
+
 func (g *generator) objectiveType() jen.Code {
 	methods := []jen.Code{doc("Shape returns the dimension, the number of rows (1 if there is no table of\ndata), and how many normals a sample draws (0 for a finite sum).", shapeMethod())}
-	for _, name := range slices.Sorted(maps.Keys(g.methods)) {
-		code, meaning, _ := signature(name, g.methods[name])
+	calls := g.calls()
+	for _, name := range slices.Sorted(maps.Keys(calls)) {
+		code, meaning, _ := signature(name, calls[name])
 		methods = append(methods, doc(meaning, code))
 	}
 	return doc("Objective is what the optimizer runs on. A sample i is a row, drawn uniformly,\ntogether with a vector xi of standard normals. A method without them gives the\nmean over samples. dst never overlaps another argument.",
@@ -147,7 +154,7 @@ func (g *generator) modelType() jen.Code {
 	if g.rule.Implicit {
 		fields = append(fields, jen.Id("guesses").Index(jen.Lit(2)).Add(floats()))
 	}
-	if g.factored() {
+	if g.plan.Factored() {
 		fields = append(fields, slice("matrix"))
 	}
 	return doc("Model is the rule and its equation on one objective, at one step size. Only New\nand Start allocate. A Model is not safe for concurrent use: make one for each goroutine.",
@@ -191,17 +198,11 @@ func (g *generator) constructor() jen.Code {
 		body = append(body, jen.If(jen.Qual("math", "IsNaN").Call(value)).Block(refusal("the parameter "+p.Name+" has no value")))
 	}
 	body = append(body, jen.Id("model").Op(":=").Op("&").Id("Model").Values(jen.Id("objective: objective, params: params, eta: eta, dim: dim, rows: rows, normals: normals")))
-	if g.process.Decay != nil {
+	if g.plan.Decay != nil {
 		body = append(body, jen.If(jen.Op("!").Parens(field("decay").Call().Op("<").Lit(1))).Block(refusal("the fast states do not settle: their rates must be below 1 in size")))
 	}
-	var noises extent
-	for _, l := range g.rule.Draws {
-		if l.Law != formula.Sample {
-			noises = noises.plus(l.Shape)
-		}
-	}
 	var sizes []jen.Code
-	count := jen.Lit(0)
+	picks := jen.Lit(0)
 	for k, size := range g.batches {
 		value := jen.Lit(1)
 		if size != nil {
@@ -211,24 +212,24 @@ func (g *generator) constructor() jen.Code {
 		}
 		batch := field("samples").Index(jen.Lit(k))
 		body = append(body, batch.Clone().Op("=").Make(jen.Index().Id("sample"), value))
-		if k == 0 && len(g.rule.Draws) > noises.vectors+noises.scalars {
-			count = jen.Len(batch)
-		} else if k < len(g.rule.Draws)-noises.vectors-noises.scalars {
-			count.Op("+").Len(batch)
+		if k == 0 && g.plan.Samples != nil {
+			picks = jen.Len(batch)
+		} else if k < len(g.plan.Samples) {
+			picks.Op("+").Len(batch)
 		}
 	}
-	normals, slow := jen.Id("picks * normals"), sizeOf(g.slowStates())
-	if noises != (extent{}) {
-		normals.Op("+").Add(noises.code(dim))
+	normals, slow := jen.Id("picks * normals"), g.plan.Equation.Size()
+	if g.plan.Noises != nil {
+		normals.Op("+").Add(count(g.plan.Normals, dim))
 	}
-	if g.factored() {
-		normals = jen.Max(normals, slow.code(dim))
-		body = append(body, field("matrix").Op("=").Add(makeFloats(jen.Parens(slow.code(dim)).Op("*").Parens(slow.code(dim)))))
+	if g.plan.Factored() {
+		normals = jen.Max(normals, count(slow, dim))
+		body = append(body, field("matrix").Op("=").Add(makeFloats(jen.Parens(count(slow, dim)).Op("*").Parens(count(slow, dim)))))
 	}
-	body = append(body, jen.Id("picks").Op(":=").Add(count), field("normalDraws").Op("=").Add(makeFloats(normals)),
-		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))), fill(field("stages"), slow.code(dim)))
+	body = append(body, jen.Id("picks").Op(":=").Add(picks), field("normalDraws").Op("=").Add(makeFloats(normals)),
+		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))), fill(field("stages"), count(slow, dim)))
 	if g.rule.Implicit {
-		body = append(body, fill(field("guesses"), sizeOf(g.rule.States).code(dim)))
+		body = append(body, fill(field("guesses"), count(g.plan.Algorithm.Size(), dim)))
 	}
 	body = append(body, allocateWork(g.unit, dim)...)
 	if g.unit.Helpers["Quadrature"] {
@@ -248,53 +249,41 @@ func (g *generator) constructor() jen.Code {
 }
 
 func (g *generator) startMethods() []jen.Code {
-	r, slow := g.rule, g.slowStates()
-	var starts, shifted []*formula.Node
-	for _, z := range r.States {
-		starts = append(starts, formula.MatrixFree(z.Start))
-	}
-	for _, n := range g.process.Start {
-		shifted = append(shifted, formula.MatrixFree(n))
-	}
+	r, slow := g.rule, g.plan.Equation
 	dim := field("dim")
 	methods := []jen.Code{
 		doc("Start returns the first states of the algorithm and of the equation, and the\nfirst time, when the optimizer starts from x0.",
 			receiver().Id("Start").Params(slice("x0")).Params(slice("z", "y"), jen.Id("t").Float64()).Block(
-				jen.Id("z, y").Op("=").List(makeFloats(sizeOf(r.States).code(dim)), makeFloats(sizeOf(slow).code(dim))),
+				jen.Id("z, y").Op("=").List(makeFloats(count(g.plan.Algorithm.Size(), dim)), makeFloats(count(slow.Size(), dim))),
 				jen.Id("t").Op("=").Add(field("startTime")).Call(),
 				field("startAlgorithm").Call(jen.Id("z, x0")), field("startEquation").Call(jen.Id("y, z, t")), jen.Return(jen.Id("z, y, t")))),
 		g.scalarMethod("startTime", r.StartTime),
-		receiver().Id("startAlgorithm").Params(slice("z", "x0")).Block(g.body(method{states: r.States, from: "z", to: "z", prefix: "first ", results: starts,
+		receiver().Id("startAlgorithm").Params(slice("z", "x0")).Block(g.body(method{states: g.plan.Algorithm, from: "z", to: "z", prefix: "first ", results: g.plan.Programs.First,
 			leaves: map[string]jen.Code{r.States[r.Main].Name: jen.Id("x0")}})...),
-		receiver().Id("startEquation").Params(slice("y", "z"), jen.Id("t").Float64()).Block(g.body(method{states: slow, inputs: r.States, from: "z", to: "y", prefix: "first ", results: shifted})...),
+		receiver().Id("startEquation").Params(slice("y", "z"), jen.Id("t").Float64()).Block(g.body(method{states: slow, inputs: g.plan.Algorithm, from: "z", to: "y", prefix: "first ", results: g.plan.Programs.Shift})...),
 	}
 	layout := []jen.Code{jen.Id("n").Op(":=").Add(dim)}
-	var at, point extent
-	for k, z := range r.States {
-		next := at.plus(z.Symbol.Shape)
-		if k == r.Main {
-			point = at
-		}
-		if slices.Contains(g.process.States, k) {
-			layout = append(layout, jen.For(jen.Id("i").Op(":=").Add(at.code(jen.Id("n"))), jen.Id("i").Op("<").Add(next.code(jen.Id("n"))), jen.Id("i++")).Block(jen.Id("slow = append(slow, i)")))
-		}
-		at = next
+	n := jen.Id("n")
+	for _, k := range g.plan.States {
+		z := g.plan.Algorithm[k]
+		entries := jen.For(jen.Id("i").Op(":=").Add(count(z.At, n)), jen.Id("i").Op("<").Add(count(z.End(), n)), jen.Id("i++"))
+		layout = append(layout, entries.Block(jen.Id("slow = append(slow, i)")))
 	}
 	decay := jen.Lit(0)
-	if g.process.Decay != nil {
-		decay, methods = jen.Max(field("decay").Call(), jen.Qual("math", "SmallestNonzeroFloat64")), append(methods, g.scalarMethod("decay", g.process.Decay))
+	if g.plan.Decay != nil {
+		decay, methods = jen.Max(field("decay").Call(), jen.Qual("math", "SmallestNonzeroFloat64")), append(methods, g.scalarMethod("decay", g.plan.Decay))
 	}
 	return append(methods,
 		doc("Layout returns where "+r.States[r.Main].Name+" starts in z, and the place in z of each entry of y.",
-			receiver().Id("Layout").Params().Params(jen.Id("point").Int(), jen.Id("slow").Index().Int()).Block(append(layout, jen.Return(point.code(jen.Id("n")), jen.Id("slow")))...)),
+			receiver().Id("Layout").Params().Params(jen.Id("point").Int(), jen.Id("slow").Index().Int()).Block(append(layout, jen.Return(count(g.plan.Algorithm[r.Main].At, n), jen.Id("slow")))...)),
 		doc("Accuracy returns the equation's weak order, whether its noise stays as η tends\nto 0, and the factor by which a transient shrinks in each step, or 0 if there is none.",
 			receiver().Id("Accuracy").Params().Params(jen.Id("order").Int(), jen.Id("largeNoise").Bool(), jen.Id("decay").Float64()).Block(
-				jen.Return(jen.Lit(g.process.Order), jen.Lit(g.process.LargeNoise), decay))))
+				jen.Return(jen.Lit(g.plan.Order), jen.Lit(g.plan.LargeNoise), decay))))
 }
 
 func (g *generator) stepMethods() []jen.Code {
 	t, draws := jen.Id("t").Float64(), slice("normals", "uniforms")
-	m := method{states: g.rule.States, from: "z", to: "z", results: g.step}
+	m := method{states: g.plan.Algorithm, from: "z", to: "z", results: g.plan.Programs.Step}
 	if g.rule.Implicit {
 		g.unit.Helpers["implicit"], m.to, m.prefix = true, "dst", "new "
 		return []jen.Code{doc("update sets dst to the right side of the implicit equation, given a guess at the next states.",
@@ -310,19 +299,19 @@ func (g *generator) equationMethods() []jen.Code {
 		if results == nil {
 			return []jen.Code{jen.Id("clear").Call(jen.Id("dst").Index(jen.Empty(), jen.Len(jen.Id("y"))))}
 		}
-		return g.body(method{states: g.slowStates(), from: "y", to: "dst", prefix: prefix, results: results})
+		return g.body(method{states: g.plan.Equation, from: "y", to: "dst", prefix: prefix, results: results})
 	}
-	drift, noise := body("drift ", g.drift), body("noise ", g.noise)
-	g.needsNodes = g.unit.Helpers["Quadrature"] || g.factored()
-	if g.factored() {
+	drift, noise := body("drift ", g.plan.Programs.Drift), body("noise ", g.plan.Programs.Noise)
+	g.needsNodes = g.unit.Helpers["Quadrature"] || g.plan.Factored()
+	if g.plan.Factored() {
 		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"), jen.Id("y, t")).Comment("New has checked that it works"),
-			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"), sizeOf(g.slowStates()[:g.noisiest]).code(field("dim")))}
+			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"), count(g.plan.Equation[g.plan.Noisiest].At, field("dim")))}
 	}
 	return []jen.Code{
 		doc("Drift sets dst to the equation's drift at y.", receiver().Id("Drift").Params(slice("dst", "y"), t).Block(drift...)),
 		doc("Noise sets dst to a random vector with mean zero, whose covariance is the\ndiffusion matrix at y, up to the powers of η that the order leaves out.",
 			receiver().Id("Noise").Params(slice("dst", "y"), t, slice("normals", "uniforms")).Block(noise...)),
 		doc("diffusionTimes sets dst to the diffusion matrix at y times probe.",
-			receiver().Id("diffusionTimes").Params(slice("dst", "y"), t, slice("probe")).Block(body("product ", g.column)...)),
+			receiver().Id("diffusionTimes").Params(slice("dst", "y"), t, slice("probe")).Block(body("product ", g.plan.Programs.Column)...)),
 	}
 }

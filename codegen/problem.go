@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/codegen/internal/gocode"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/vm"
 )
@@ -34,7 +34,7 @@ func (g *generator) problemFile() *jen.File {
 			on().Add(shapeMethod()).Block(jen.Return(jen.Lit(p.Dim), jen.Lit(rows), jen.Lit(normals)))),
 		doc("Start returns the point that the problem starts from.", on().Id("Start").Params().Add(floats()).Block(jen.Return(literal(p.Start)))),
 	}
-	calls := maps.Clone(g.methods)
+	calls := g.calls()
 	g.grids = nil
 	if x := formula.Symbol("x", formula.Vector(formula.D)); p.HasLoss() {
 		calls["Value"] = formula.Call(formula.Objective{Name: "f"}, 0, x)
@@ -157,7 +157,7 @@ func (g *generator) gaussianNeeds(l formula.Label, roots []*formula.Node) (need 
 			means = append(means, n)
 		}
 	}, special...)
-	cubatures, err := vm.Cubatures(means, probe(start, g.rule))
+	cubatures, err := vm.Cubatures(means, kernel.Typical(start, g.rule))
 	for n, c := range cubatures {
 		if n.Label.Law != l.Law || n.Label.Shape != l.Shape {
 			continue
@@ -177,7 +177,7 @@ const maxNodeLiterals = 300_000
 // cubature returns the nodes of one of the problem's noises, as the normals that give them.
 func (g *generator) cubature(l formula.Label) (numeric.Cubature, error) {
 	if l.Law == formula.Normal {
-		need, err := g.gaussianNeeds(l, slices.Concat(g.step, g.drift, g.noise, g.column))
+		need, err := g.gaussianNeeds(l, g.plan.Programs.All())
 		if err != nil || need.points > 0 {
 			c, tooLarge := numeric.Product(l.Law, 0, l.Shape.Len(), max(need.points, need.degree/2+1))
 			return c, cmp.Or(err, tooLarge)
@@ -239,11 +239,11 @@ func (g *generator) exampleFile() *jen.File {
 		return f
 	}
 	shifted := maps.Clone(start)
-	for a, z := range g.slowStates() {
-		shifted[z.Name], err = g.On.Eval(g.process.Start[a], start)
+	for a, z := range g.plan.Equation {
+		shifted[z.Name], err = g.On.Eval(g.plan.Start[a], start)
 		g.fail(err)
 	}
-	drift, err := g.On.Eval(g.process.Drift[0], shifted)
+	drift, err := g.On.Eval(g.plan.Drift[0], shifted)
 	if g.fail(err); g.unit.Err != nil {
 		return f
 	}

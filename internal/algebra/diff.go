@@ -219,3 +219,9 @@ func (e Expr) CrossesJump() bool {
 	}
 	return false
 }
+
+// VanishesAt reports whether n is zero by its form where a symbol is. If it is undefined there, it is not.
+func VanishesAt(n, symbol *formula.Node) (zero bool) {
+	err := Try(func() { zero = Substitute(FromFormula(n), map[*formula.Node]Expr{symbol: {}}).IsZero() })
+	return err == nil && zero
+}

@@ -205,3 +205,14 @@ func (a frac) cmp(b frac) int  { return int(min(max(a.num*b.den-b.num*a.den, -1)
 func (a frac) natural() bool   { return a.den == 1 && a.num > 0 }
 func (a frac) odd() bool       { return a.den == 1 && a.num%2 != 0 }
 func (a frac) rat() *big.Rat   { return big.NewRat(a.num, a.den) }
+
+// RandomPart returns the terms of e that are random.
+func (e Expr) RandomPart() Expr {
+	random := []Expr{e.Times(0, 1)}
+	for _, t := range e.Terms() {
+		if len(t.Labels()) > 0 {
+			random = append(random, t)
+		}
+	}
+	return Add(random...)
+}

@@ -7,22 +7,22 @@ import (
 	"strings"
 
 	"github.com/dave/jennifer/jen"
-
+	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/program"
 )
 
 // Method returns the name of the objective's method that gives a call's value.
 func Method(call *formula.Node) string {
-	order := call.Shape.Rank + len(call.Args) - 1
-	names := []string{"Value", "Grad", "HessVec", "Deriv" + strconv.Itoa(order)}
-	if call.Field {
-		names = []string{"", "Field", "JacVec", "FieldDeriv" + strconv.Itoa(order-1)}
+	d := plan.DerivativeOf(call)
+	names := []string{"Value", "Grad", "HessVec", "Deriv" + strconv.Itoa(d.Order)}
+	if d.Field {
+		names = []string{"", "Field", "JacVec", "FieldDeriv" + strconv.Itoa(d.Order-1)}
 	}
-	if call.Label.Law == formula.Sample {
-		return "Sample" + names[min(order, 3)]
+	if d.Sampled {
+		return "Sample" + names[min(d.Order, 3)]
 	}
-	return names[min(order, 3)]
+	return names[min(d.Order, 3)]
 }
 
 func (w *Writer) steps() {

@@ -1,4 +1,5 @@
-package derive
+// Package document writes an equation, and what is said beside it, in each format.
+package document
 
 import (
 	"fmt"

@@ -1,11 +1,14 @@
-package derive
+package document
 
 import (
 	"slices"
 	"strconv"
 
+	"github.com/sme/sme/derive/internal/match"
+	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
 )
@@ -27,14 +30,14 @@ type view struct {
 const maxSpecialSize = 400
 
 // view returns the equation on its problem, if that is short enough to read, or else in general.
-func (e *Equation) view() *view {
-	v := newView(e.symbols(), e.general)
+func (e writer) view() *view {
+	v := newView(e.Symbols(), e.General)
 	v.loss = e.potentials()
 	spell := func(nodes []*formula.Node) []*formula.Node {
-		return mapped(nodes, func(n *formula.Node) *formula.Node { return spellSigma(e.Rule, n) })
+		return each.Of(nodes, func(n *formula.Node) *formula.Node { return SpellSigma(e.Rule, n) })
 	}
-	v.sigma, v.drift, v.loss = spell(v.sigma), mapped(v.drift, spell), mapped(v.loss, spell)
-	v.diffusion = mapped(v.diffusion, func(blocks [][]*formula.Node) [][]*formula.Node { return mapped(blocks, spell) })
+	v.sigma, v.drift, v.loss = spell(v.sigma), each.Of(v.drift, spell), each.Of(v.loss, spell)
+	v.diffusion = each.Of(v.diffusion, func(blocks [][]*formula.Node) [][]*formula.Node { return each.Of(blocks, spell) })
 	if e.On == nil {
 		return v
 	}
@@ -47,20 +50,20 @@ func (e *Equation) view() *view {
 		}
 		return algebra.FromFormula(n)
 	}
-	each := func(terms []algebra.Expr) []algebra.Expr {
-		return mapped(terms, func(x algebra.Expr) algebra.Expr { return specialize(algebra.FoldForCode(x)) })
+	all := func(terms []algebra.Expr) []algebra.Expr {
+		return each.Of(terms, func(x algebra.Expr) algebra.Expr { return specialize(algebra.FoldForCode(x)) })
 	}
 	if algebra.Try(func() {
-		c := coefficients{drift: mapped(e.general.drift, each)}
+		c := match.Coefficients{Drift: each.Of(e.General.Drift, all)}
 		// Writing out the samples of a batch would fix its size, which the diffusion keeps as a symbol.
 		if !slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Law == formula.Sample && l.Arg != nil }) {
-			c.noise = mapped(e.general.noise, each)
+			c.Noise = each.Of(e.General.Noise, all)
 		}
-		c.diffusion = mapped(e.general.diffusion, func(blocks [][]algebra.Expr) [][]algebra.Expr { return mapped(blocks, each) })
-		special = newView(mapped(v.states, e.On.Resize), c)
+		c.Diffusion = each.Of(e.General.Diffusion, func(blocks [][]algebra.Expr) [][]algebra.Expr { return each.Of(blocks, all) })
+		special = newView(each.Of(v.states, e.On.Resize), c)
 		special.special = true
-		special.loss = mapped(v.loss, func(terms []*formula.Node) []*formula.Node {
-			return mapped(terms, func(n *formula.Node) *formula.Node {
+		special.loss = each.Of(v.loss, func(terms []*formula.Node) []*formula.Node {
+			return each.Of(terms, func(n *formula.Node) *formula.Node {
 				if n == nil {
 					return nil
 				}
@@ -76,14 +79,14 @@ func (e *Equation) view() *view {
 	return special
 }
 
-// spellSigma writes the covariance of a gradient as cov in a rule that has a field, since Σ is then the field's.
-func spellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
-	if n == nil || !has(mapped(rule.States, nextOf), func(m *formula.Node) bool { return m.Field }) {
+// SpellSigma writes the covariance of a gradient as cov in a rule that has a field, since Σ is then the field's.
+func SpellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
+	if n == nil || !has(ruleof.Updates(rule), func(m *formula.Node) bool { return m.Field }) {
 		return n
 	}
 	spelt := map[*formula.Node]*formula.Node{}
 	formula.Walk(func(m *formula.Node) {
-		if isAlias(formula.AliasSigma)(m) && !sampledIn(m).Field {
+		if IsAlias(formula.AliasSigma)(m) && !sampledIn(m).Field {
 			o := sampledIn(m).Objective()
 			o.Sample = formula.Label{Name: "i", Law: formula.Sample}
 			g := formula.Call(o, 1, m.Args[1])
@@ -98,20 +101,13 @@ func spellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
 	return formula.Replace(n, spelt)
 }
 
-func mapped[A, B any](items []A, f func(A) B) (out []B) {
-	for _, item := range items {
-		out = append(out, f(item))
-	}
-	return out
-}
-
-func newView(states []*formula.Node, c coefficients) *view {
-	fold := func(terms []algebra.Expr) []*formula.Node { return mapped(terms, algebra.Fold) }
-	v := &view{states: states, drift: mapped(c.drift, fold)}
-	v.diffusion = mapped(c.diffusion, func(blocks [][]algebra.Expr) [][]*formula.Node { return mapped(blocks, fold) })
+func newView(states []*formula.Node, c match.Coefficients) *view {
+	fold := func(terms []algebra.Expr) []*formula.Node { return each.Of(terms, algebra.Fold) }
+	v := &view{states: states, drift: each.Of(c.Drift, fold)}
+	v.diffusion = each.Of(c.Diffusion, func(blocks [][]algebra.Expr) [][]*formula.Node { return each.Of(blocks, fold) })
 	// With a single power of noise, the diffusion is exactly that noise's covariance.
 	var powers []int
-	for q, noise := range c.noise {
+	for q, noise := range c.Noise {
 		if slices.ContainsFunc(noise, func(r algebra.Expr) bool { return len(r.Labels()) > 0 }) {
 			powers = append(powers, q)
 		}
@@ -120,12 +116,12 @@ func newView(states []*formula.Node, c coefficients) *view {
 		return v
 	}
 	q := powers[0]
-	noise := mapped(c.noise[q], func(r algebra.Expr) *formula.Node { return algebra.Fold(randomPart(r)) })
+	noise := each.Of(c.Noise[q], func(r algebra.Expr) *formula.Node { return algebra.Fold(r.RandomPart()) })
 	for a, row := range v.diffusion[2*q] {
 		for b, block := range row {
 			// A closed form says more than cov does, and is worth some length.
 			worth := 3
-			shownNodes([]*formula.Node{block}, func(n *formula.Node) {
+			ShownNodes([]*formula.Node{block}, func(n *formula.Node) {
 				if n.Op == formula.OpMean {
 					worth = 1
 				}
@@ -135,7 +131,7 @@ func newView(states []*formula.Node, c coefficients) *view {
 			}
 		}
 	}
-	v.sigma = brownianForm(noise, Power(q))
+	v.sigma = brownianForm(noise, match.Power(q))
 	return v
 }
 
@@ -160,7 +156,7 @@ func covariance(a, b *formula.Node) *formula.Node {
 
 // brownianForm writes a noise as σ dW, if it is linear in sampled gradients or
 // fields and in draws of variance 1. Otherwise it returns nil.
-func brownianForm(noise []*formula.Node, power Power) []*formula.Node {
+func brownianForm(noise []*formula.Node, power match.Power) []*formula.Node {
 	isSource := func(n *formula.Node) bool {
 		return n.Op != formula.OpMean && n.Label.Law != formula.None && slices.ContainsFunc(noise, func(r *formula.Node) bool { return slices.Contains(r.Free(), n.Label) })
 	}
@@ -197,18 +193,18 @@ func brownianForm(noise []*formula.Node, power Power) []*formula.Node {
 	}
 	// W and −W are alike, so the first term may be made positive.
 	first, _ := noise[slices.IndexFunc(noise, func(r *formula.Node) bool { return !r.IsZero() })].Coefficient()
-	return mapped(noise, func(r *formula.Node) *formula.Node {
-		return formula.Mul(formula.Int(first.Sign()), power.node(), formula.Replace(r, values))
+	return each.Of(noise, func(r *formula.Node) *formula.Node {
+		return formula.Mul(formula.Int(first.Sign()), power.Node(), formula.Replace(r, values))
 	})
 }
 
 // potentials returns, for each state and power, the function whose negative
 // gradient is that term of the drift, or nil. Each is confirmed by differentiating.
-func (e *Equation) potentials() [][]*formula.Node {
-	states := e.symbols()
-	return byState(e.states, func(a int) []*formula.Node {
+func (e writer) potentials() [][]*formula.Node {
+	states := e.Symbols()
+	return each.Place(e.States, func(a int) []*formula.Node {
 		others := slices.Delete(slices.Clone(states), a, a+1)
-		return mapped(e.general.drift, func(drift []algebra.Expr) (loss *formula.Node) {
+		return each.Of(e.General.Drift, func(drift []algebra.Expr) (loss *formula.Node) {
 			b := algebra.Together(drift[a].Times(-1, 1))
 			if states[a].Shape.Rank == 0 || b.Degree(others...) > 0 || b.Len() > 50 {
 				return nil
@@ -226,7 +222,7 @@ func (e *Equation) potentials() [][]*formula.Node {
 // total returns the sum over powers, with a minus in front if every term has one.
 func total(terms []*formula.Node) *formula.Node {
 	signed := func(sign int) *formula.Node {
-		return sum(len(terms), terms[0].Shape, func(q int) *formula.Node { return formula.Mul(formula.Int(sign), terms[q]) })
+		return match.Sum(len(terms), terms[0].Shape, func(q int) *formula.Node { return formula.Mul(formula.Int(sign), terms[q]) })
 	}
 	if c, _ := terms[max(slices.IndexFunc(terms, func(n *formula.Node) bool { return !n.IsZero() }), 0)].Coefficient(); c.Sign() < 0 {
 		return formula.Neg(signed(-1))
@@ -235,11 +231,11 @@ func total(terms []*formula.Node) *formula.Node {
 }
 
 func (v *view) driftOf(a int) *formula.Node {
-	return total(mapped(v.drift, func(terms []*formula.Node) *formula.Node { return terms[a] }))
+	return total(each.Of(v.drift, func(terms []*formula.Node) *formula.Node { return terms[a] }))
 }
 
 func (v *view) block(a, b int) *formula.Node {
-	return total(mapped(v.diffusion, func(blocks [][]*formula.Node) *formula.Node { return blocks[a][b] }))
+	return total(each.Of(v.diffusion, func(blocks [][]*formula.Node) *formula.Node { return blocks[a][b] }))
 }
 
 // modifiedLoss returns the potential of a state's whole drift, or nil.
@@ -247,21 +243,10 @@ func (v *view) modifiedLoss(a int) *formula.Node {
 	if slices.Contains(v.loss[a], nil) {
 		return nil
 	}
-	return sum(len(v.loss[a]), formula.Shape{}, func(q int) *formula.Node { return v.loss[a][q] })
+	return match.Sum(len(v.loss[a]), formula.Shape{}, func(q int) *formula.Node { return v.loss[a][q] })
 }
 
 // formulas returns every term.
 func (v *view) formulas() []*formula.Node {
 	return slices.Concat(slices.Concat(v.drift...), slices.Concat(slices.Concat(v.diffusion...)...))
-}
-
-// randomPart returns the terms of e that are random.
-func randomPart(e algebra.Expr) algebra.Expr {
-	random := []algebra.Expr{e.Times(0, 1)}
-	for _, t := range e.Terms() {
-		if len(t.Labels()) > 0 {
-			random = append(random, t)
-		}
-	}
-	return algebra.Add(random...)
 }

@@ -1,9 +1,11 @@
-package derive
+package check
 
 import (
 	"fmt"
 	"math/big"
 
+	"github.com/sme/sme/derive/internal/document"
+	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
@@ -44,7 +46,7 @@ func (c *checker) text(e algebra.Expr) string { return notation.String(notation.
 func (c *checker) wrongPower(s slip) []string {
 	for q, term := range s.derived {
 		if q != s.power && !term.IsZero() && !s.claimed.IsZero() && s.right.IsZero() && s.series.At(q).IsZero() && c.equal(s.claimed, term) {
-			return hintIf(true, "this term is right, but its power of η is %v", Power(q))
+			return hintIf(true, "this term is right, but its power of η is %v", match.Power(q))
 		}
 	}
 	return nil
@@ -66,8 +68,8 @@ func (c *checker) missingRoot(s slip) []string {
 	}
 	right := algebra.Fold(s.right)
 	squares := map[*formula.Node]*formula.Node{}
-	shownNodes([]*formula.Node{right}, func(n *formula.Node) {
-		if isAlias(formula.AliasSigma)(n) {
+	document.ShownNodes([]*formula.Node{right}, func(n *formula.Node) {
+		if document.IsAlias(formula.AliasSigma)(n) {
 			squares[n] = formula.MatMul(n, n)
 		}
 	})
@@ -136,8 +138,8 @@ func (c *checker) wrongFactor(s slip) []string {
 
 func (c *checker) usesValues(s slip) []string {
 	fixed := *c.tester
-	fixed.fixed = true
-	w, _ := c.witness(&fixed, s.claimed, s.right)
+	fixed.Fixed = true
+	w, _ := c.differ(&fixed, s.claimed, s.right)
 	return hintIf(w == nil, "this is right at the parameters' default values only; a claim holds for all of them")
 }
 

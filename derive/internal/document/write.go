@@ -1,4 +1,4 @@
-package derive
+package document
 
 import (
 	"errors"
@@ -7,8 +7,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/derive/internal/equation"
+	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
 	"github.com/sme/sme/internal/numeric"
@@ -25,18 +28,13 @@ type Layout struct {
 	At numeric.Point
 }
 
-// String returns the equation alone, as text.
-func (e *Equation) String() string {
-	s, err := e.Write(Layout{Brief: true})
-	if err != nil {
-		return err.Error()
-	}
-	return s
-}
+// writer writes one equation.
+type writer struct{ *equation.Equation }
 
-// Write returns the equation as a document.
-func (e *Equation) Write(layout Layout) (text string, err error) {
-	var values *Values
+// Write returns an equation as a document.
+func Write(found *equation.Equation, layout Layout) (text string, err error) {
+	e := writer{found}
+	var values *equation.Values
 	if layout.At != nil {
 		if values, err = e.At(layout.At); err != nil {
 			return "", err
@@ -65,19 +63,17 @@ func (e *Equation) Write(layout Layout) (text string, err error) {
 	return text, err
 }
 
-func nextOf(z model.State) *formula.Node { return z.Next }
-
 func rights(rows []notation.Row) []*formula.Node {
-	return mapped(rows, func(r notation.Row) *formula.Node { return r.Right })
+	return each.Of(rows, func(r notation.Row) *formula.Node { return r.Right })
 }
 
 // long is the size of a right-hand side beyond which arguments are left out and repeated parts named.
 const long = 56
 
-func (e *Equation) document(layout Layout, values *Values) string {
+func (e writer) document(layout Layout, values *equation.Values) string {
 	v, d := e.view(), &document{format: layout.Format}
-	known := slices.Concat(v.formulas(), mapped(e.Rule.Params, func(p model.Param) *formula.Node { return p.Symbol }),
-		mapped(e.Rule.States, func(z model.State) *formula.Node { return z.Symbol }))
+	known := slices.Concat(v.formulas(), each.Of(e.Rule.Params, func(p model.Param) *formula.Node { return p.Symbol }),
+		each.Of(e.Rule.States, func(z model.State) *formula.Node { return z.Symbol }))
 	lower := notation.New(styles[d.format], nil, known...)
 	if d.printer = lower; layout.Steps {
 		e.writeSteps(d)
@@ -91,7 +87,7 @@ func (e *Equation) document(layout Layout, values *Values) string {
 	var definitions []notation.Row
 	var legend []sentence
 	if slices.ContainsFunc(shown, func(n *formula.Node) bool { return algebra.Size(n) > long }) {
-		if main := slices.Index(e.states, e.Rule.Main); d.format != Claim && has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
+		if main := slices.Index(e.States, e.Rule.Main); d.format != Claim && has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
 			d.printer.Omit(v.states[main])
 			legend = append(legend, say("The objective and its derivatives are taken at %s, unless another point is shown.", v.states[main]))
 		}
@@ -126,7 +122,7 @@ func (e *Equation) document(layout Layout, values *Values) string {
 	return d.String()
 }
 
-func (e *Equation) title() string {
+func (e writer) title() string {
 	if e.On != nil {
 		return e.Rule.Source.Title() + " on " + e.On.Problem.Source.Title()
 	}
@@ -142,7 +138,7 @@ func (v *view) rows(d *document) (rows, covariances []notation.Row) {
 		case v.sigma != nil:
 			right = formula.Add(right, v.sigma[a])
 		case noisy && len(v.states) == 1 && d.format != Claim:
-			c, root := d.printer.Fresh("C", blockShape(z, z)), formula.Int(1)
+			c, root := d.printer.Fresh("C", equation.BlockShape(z, z)), formula.Int(1)
 			block := v.block(a, a)
 			if coef, factors := block.Coefficient(); slices.Contains(factors, formula.Eta) && coef.Sign() > 0 {
 				root, block = formula.Sqrt(formula.Eta), v.diffusion[2][a][a]
@@ -163,12 +159,12 @@ func (v *view) rows(d *document) (rows, covariances []notation.Row) {
 }
 
 // startRows returns the shifted starts.
-func (e *Equation) startRows(d *document) (rows []notation.Row) {
-	for a, z := range e.symbols() {
-		if e.fast == nil || e.fast.startShift(a).IsZero() {
+func (e writer) startRows(d *document) (rows []notation.Row) {
+	for a, z := range e.Symbols() {
+		if e.Fast == nil || e.StartShift(a).IsZero() {
 			continue
 		}
-		row := notation.Row{Left: notation.Initial(z), Right: formula.Add(z, formula.Mul(formula.Eta, e.fast.startShift(a)))}
+		row := notation.Row{Left: notation.Initial(z), Right: formula.Add(z, formula.Mul(formula.Eta, e.StartShift(a)))}
 		if d.format == Claim {
 			row.Prefix, row.Left = "start ", z
 		}
@@ -177,44 +173,44 @@ func (e *Equation) startRows(d *document) (rows []notation.Row) {
 	return rows
 }
 
-func (e *Equation) writeRemarks(d *document, v *view, legend []sentence, values *Values) {
+func (e writer) writeRemarks(d *document, v *view, legend []sentence, values *equation.Values) {
 	if d.format != Claim {
 		e.writeLoss(d, v)
 		d.list("Notation:", legend)
 	}
 	d.list("Fast states:", e.fastRemarks())
 	d.list("Assumptions:", e.assumptions(v))
-	d.list("The equation is singular, or not smooth, where:", mapped(e.singularities(v), func(n *formula.Node) sentence {
+	d.list("The equation is singular, or not smooth, where:", each.Of(e.singularities(v), func(n *formula.Node) sentence {
 		if n.Shape.Rank == 1 {
 			return say("an entry of %s is 0", n)
 		}
 		return say("%s is 0", n)
 	}))
-	notes := mapped(e.Notes, func(note string) sentence { return plain("%s.", strings.ToUpper(note[:1])+note[1:]) })
+	notes := each.Of(e.Notes, func(note string) sentence { return plain("%s.", strings.ToUpper(note[:1])+note[1:]) })
 	if e.On != nil && !v.special {
 		notes = append(notes, say("Written out for this problem, the equation would be too long to read."))
 	}
 	d.list("Notes:", notes)
 	if values != nil {
-		d.list("At the given point:", values.sentences())
+		d.list("At the given point:", valueSentences(values))
 	}
 }
 
-func (e *Equation) writeLoss(d *document, v *view) {
+func (e writer) writeLoss(d *document, v *view) {
 	for a, z := range v.states {
 		var terms []notation.Row
-		if whole := v.modifiedLoss(a); whole != nil && !whole.IsZero() && e.states[a] == e.Rule.Main {
+		if whole := v.modifiedLoss(a); whole != nil && !whole.IsZero() && e.States[a] == e.Rule.Main {
 			d.paragraph(say("The drift of %s is minus the gradient of the modified loss", z))
 			d.equations(notation.Row{Left: d.printer.Fresh("L", formula.Shape{}), Right: whole})
 			continue
 		}
 		for q, term := range v.loss[a] {
-			if term != nil && !term.IsZero() && e.states[a] == e.Rule.Main {
+			if term != nil && !term.IsZero() && e.States[a] == e.Rule.Main {
 				name := "L"
 				if q%2 == 0 {
-					name += Power(q).String()
+					name += match.Power(q).String()
 				}
-				terms = append(terms, notation.Row{Left: d.printer.Fresh(name, formula.Shape{}), Right: formula.Mul(Power(q).node(), term)})
+				terms = append(terms, notation.Row{Left: d.printer.Fresh(name, formula.Shape{}), Right: formula.Mul(match.Power(q).Node(), term)})
 			}
 		}
 		if terms != nil {
@@ -224,30 +220,30 @@ func (e *Equation) writeLoss(d *document, v *view) {
 	}
 }
 
-func (e *Equation) fastRemarks() []sentence {
-	if e.fast == nil {
+func (e writer) fastRemarks() []sentence {
+	if e.Fast == nil {
 		return nil
 	}
-	rates := slices.DeleteFunc(e.fast.rates(), (*formula.Node).IsZero)
-	lines := []sentence{sayList("Eliminated, since they change by O(1) in a step: ", e.fast.symbols, ".")}
+	rates := slices.DeleteFunc(slices.Clone(e.Fast.Rates), (*formula.Node).IsZero)
+	lines := []sentence{sayList("Eliminated, since they change by O(1) in a step: ", e.Fast.Fast, ".")}
 	if len(rates) == 0 {
 		return append(lines, say("The equation holds from the second step on."))
 	}
-	decay := e.fast.decay()
-	lines = append(lines, sayList("This needs each of these below 1: ", mapped(rates, func(λ *formula.Node) *formula.Node { return formula.Apply("abs", λ) }), "."))
+	decay := e.Fast.Decay
+	lines = append(lines, sayList("This needs each of these below 1: ", each.Of(rates, func(λ *formula.Node) *formula.Node { return formula.Apply("abs", λ) }), "."))
 	length := say("The equation holds after a transient that dies away like %s", formula.Pow(decay, formula.Symbol("k", formula.Shape{})))
-	if steps, ok := e.fast.transientSteps(); ok {
+	if steps, ok := e.transientSteps(); ok {
 		length.text[1] += fmt.Sprintf(": to 1%% in %d steps, at the parameters' values", steps)
 	}
 	length.text[1] += "."
 	return append(lines, length, say("The step size must be small against %s.", formula.Sub(formula.Int(1), decay)))
 }
 
-func (v *Values) sentences() (lines []sentence) {
+func valueSentences(v *equation.Values) (lines []sentence) {
 	show := func(entries []float64) string {
-		return "[" + strings.Join(mapped(entries, func(x float64) string { return fmt.Sprintf("%.12g", x) }), ", ") + "]"
+		return "[" + strings.Join(each.Of(entries, func(x float64) string { return fmt.Sprintf("%.12g", x) }), ", ") + "]"
 	}
-	add := func(what string, q Power, value string) {
+	add := func(what string, q match.Power, value string) {
 		line := say(what+", coefficient of %s: ", formula.Pow(formula.Eta, formula.Frac(int(q), 2)))
 		line.text[1] += value
 		lines = append(lines, line)
@@ -256,7 +252,7 @@ func (v *Values) sentences() (lines []sentence) {
 		add("drift", q, show(v.Drift[q]))
 	}
 	for _, q := range slices.Sorted(maps.Keys(v.Diffusion)) {
-		add("diffusion", q, "["+strings.Join(mapped(v.Diffusion[q], show), ", ")+"]")
+		add("diffusion", q, "["+strings.Join(each.Of(v.Diffusion[q], show), ", ")+"]")
 	}
 	for _, q := range slices.Sorted(maps.Keys(v.Start)) {
 		add("shift of the start", q, show(v.Start[q]))

@@ -1,4 +1,5 @@
-package derive
+// Package check compares a hand derivation with the derived equation, and names its slips.
+package check
 
 import (
 	"errors"
@@ -7,8 +8,16 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/sme/sme/derive/internal/document"
+	"github.com/sme/sme/derive/internal/equation"
+	"github.com/sme/sme/derive/internal/guard"
+	"github.com/sme/sme/derive/internal/jsondoc"
+	"github.com/sme/sme/derive/internal/match"
+	"github.com/sme/sme/derive/internal/memory"
+	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
 )
@@ -25,20 +34,20 @@ type Verdict struct {
 	Method      string       `json:"method"`
 	Differences []Difference `json:"differences"`
 	// Obstruction is set if no equation at all has the order.
-	Obstruction *Obstruction `json:"obstruction,omitempty"`
-	Notes       []string     `json:"notes,omitempty"`
+	Obstruction *guard.Obstruction `json:"obstruction,omitempty"`
+	Notes       []string           `json:"notes,omitempty"`
 }
 
 // Difference is one term that is wrong. The formulas are in claim syntax.
 type Difference struct {
-	Where      string   `json:"where"` // "drift x", "diffusion x,v", "moment x", "moment x,v" or "start x"
-	Power      Power    `json:"power"`
-	Line       int      `json:"line"`
-	Claimed    string   `json:"claimed"`
-	Derived    string   `json:"derived"`
-	Difference string   `json:"difference"` // claimed minus derived
-	Hints      []string `json:"hints,omitempty"`
-	Witness    *Witness `json:"witness"`
+	Where      string           `json:"where"` // "drift x", "diffusion x,v", "moment x", "moment x,v" or "start x"
+	Power      match.Power      `json:"power"`
+	Line       int              `json:"line"`
+	Claimed    string           `json:"claimed"`
+	Derived    string           `json:"derived"`
+	Difference string           `json:"difference"` // claimed minus derived
+	Hints      []string         `json:"hints,omitempty"`
+	Witness    *witness.Witness `json:"witness"`
 
 	file  string
 	shown [3]*formula.Node // claimed, derived, difference
@@ -46,34 +55,34 @@ type Difference struct {
 
 type checker struct {
 	Verdict
+	derive equation.Deriver
 	rule   *model.Rule
 	claim  *model.Claim
 	on     *model.Instance
-	tester *tester
+	tester *witness.Tester
 	series algebra.Expander
 	// sums stands a symbol for each sum over a transient, which the algebra cannot hold.
 	sums map[*formula.Node]*formula.Node
 }
 
-// Check compares a claim with the derived equation or moments. A zero Order takes
-// the claim's, or else 2. The claim must have been parsed with opt.On.
-func Check(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) {
-	if opt.Order == 0 {
-		if opt.Order = claim.Order; opt.Order == 0 {
-			opt.Order = 2
-		}
-	}
-	if opt.Order < 1 || opt.Order > model.MaxOrder {
-		return nil, fmt.Errorf("the order is a whole number from 1 to %d", model.MaxOrder)
-	}
-	c := &checker{rule: rule, claim: claim, on: opt.On, tester: newTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
-		Verdict: Verdict{Format: formatVersion, Order: opt.Order, HoldsToOrder: opt.Order, Method: "symbolic", Differences: []Difference{}}}
-	c.tester.fixed = opt.AtValues
+// Options say how a claim is checked.
+type Options struct {
+	Order    int
+	On       *model.Instance // or nil
+	AtValues bool            // the parameters keep their values
+	Derive   equation.Deriver
+}
+
+// Claim compares a claim with the derived equation or moments.
+func Claim(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) {
+	c := &checker{derive: opt.Derive, rule: rule, claim: claim, on: opt.On, tester: witness.NewTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
+		Verdict: Verdict{Format: jsondoc.Format, Order: opt.Order, HoldsToOrder: opt.Order, Method: "symbolic", Differences: []Difference{}}}
+	c.tester.Fixed = opt.AtValues
 	var err error
 	if failure := algebra.Try(func() {
 		c.moments()
 		if slices.ContainsFunc(claim.Drift, func(p model.Part) bool { return p.Value != nil }) {
-			err = c.equation()
+			err = c.differentials()
 		}
 	}); failure != nil {
 		err = claim.Locate(failure)
@@ -86,22 +95,22 @@ func Check(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) 
 	return &c.Verdict, nil
 }
 
-func (c *checker) equation() error {
-	e, err := derive(c.rule, Options{Order: c.Order, On: c.on})
-	var jump *jumpError
+func (c *checker) differentials() error {
+	e, err := c.derive(c.rule, c.Order, c.on)
+	var jump *guard.Jump
 	if errors.As(err, &c.Obstruction) {
 		c.HoldsToOrder = min(c.HoldsToOrder, c.Obstruction.MaxOrder)
 		if c.Obstruction.MaxOrder == 0 {
 			return nil
 		}
-		e, err = derive(c.rule, Options{Order: c.Obstruction.MaxOrder, On: c.on})
-	} else if errors.As(err, &jump) && jump.maxOrder > 0 {
-		e, err = derive(c.rule, Options{Order: jump.maxOrder, On: c.on})
+		e, err = c.derive(c.rule, c.Obstruction.MaxOrder, c.on)
+	} else if errors.As(err, &jump) && jump.MaxOrder > 0 {
+		e, err = c.derive(c.rule, jump.MaxOrder, c.on)
 	}
 	if err != nil {
 		return err
 	}
-	if err := covers(c.rule, c.claim, e.states); err != nil {
+	if err := equation.Covers(c.rule, c.claim, e.States); err != nil {
 		return err
 	}
 	c.Notes = append(c.Notes, e.Notes...)
@@ -112,15 +121,15 @@ func (c *checker) equation() error {
 	return nil
 }
 
-func (c *checker) coefficients(e *Equation) {
-	end, names := 2*e.Order, e.States()
+func (c *checker) coefficients(e *equation.Equation) {
+	end, names := 2*e.Order, e.Names()
 	unseen := false
-	for a, k := range e.states {
-		drift := mapped(e.general.drift, func(terms []algebra.Expr) algebra.Expr { return terms[a] })
+	for a, k := range e.States {
+		drift := each.Of(e.General.Drift, func(terms []algebra.Expr) algebra.Expr { return terms[a] })
 		c.compare(place{"drift", []int{k}, names[a], c.claim.Drift[k]}, drift, end)
-		for b := a; b < len(e.states); b++ {
-			at := place{"diffusion", []int{k, e.states[b]}, names[a] + "," + names[b], c.claim.Diffusion[k][e.states[b]]}
-			block := mapped(e.general.diffusion, func(blocks [][]algebra.Expr) algebra.Expr { return blocks[a][b] })
+		for b := a; b < len(e.States); b++ {
+			at := place{"diffusion", []int{k, e.States[b]}, names[a] + "," + names[b], c.claim.Diffusion[k][e.States[b]]}
+			block := each.Of(e.General.Diffusion, func(blocks [][]algebra.Expr) algebra.Expr { return blocks[a][b] })
 			c.compare(at, block, end)
 			unseen = unseen || len(block) > end && !c.equal(c.series.Expand(at.Value).At(end), c.resize(block[end]))
 		}
@@ -131,12 +140,9 @@ func (c *checker) coefficients(e *Equation) {
 	}
 }
 
-func (c *checker) start(e *Equation, a int) {
-	k, z := e.states[a], e.symbols()[a]
-	shift := formula.Zero(z.Shape)
-	if e.fast != nil {
-		shift = e.fast.startShift(a)
-	}
+func (c *checker) start(e *equation.Equation, a int) {
+	k, z := e.States[a], e.Symbols()[a]
+	shift := e.StartShift(a)
 	part := c.claim.Start[k]
 	if part.Value == nil {
 		if !shift.IsZero() {
@@ -145,7 +151,7 @@ func (c *checker) start(e *Equation, a int) {
 		return
 	}
 	hide := formula.Rewriter{Node: func(n *formula.Node) *formula.Node {
-		if !isTransientSum(n) {
+		if !memory.IsTransientSum(n) {
 			return n
 		}
 		digest := n.Digest()
@@ -170,7 +176,7 @@ func (c *checker) moments() {
 		}
 	}
 	for _, m := range c.claim.Moments {
-		states := mapped(m.States, func(k int) model.State { return c.rule.States[k] })
+		states := each.Of(m.States, func(k int) model.State { return c.rule.States[k] })
 		product := formula.Int(1)
 		for _, z := range states {
 			product = formula.Outer(product, formula.Sub(z.Next, z.Symbol))
@@ -182,7 +188,7 @@ func (c *checker) moments() {
 				panic(&algebra.Error{Message: "this moment has no expansion to that order", At: []*formula.Node{m.Value}})
 			}
 		}
-		names := strings.Join(mapped(states, func(z model.State) string { return z.Name }), ",")
+		names := strings.Join(each.Of(states, func(z model.State) string { return z.Name }), ",")
 		c.compare(place{"moment", m.States, names, m.Part}, derived, len(derived))
 	}
 }
@@ -204,11 +210,11 @@ func (c *checker) resize(e algebra.Expr) algebra.Expr {
 }
 
 func (c *checker) fold(e algebra.Expr) *formula.Node {
-	return spellSigma(c.rule, formula.Replace(algebra.Fold(e), c.sums))
+	return document.SpellSigma(c.rule, formula.Replace(algebra.Fold(e), c.sums))
 }
 
-// witness returns a point where a and b differ, or nil, and whether that took numbers.
-func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric bool) {
+// differ returns a point where a and b differ, or nil, and whether that took numbers.
+func (c *checker) differ(t *witness.Tester, a, b algebra.Expr) (w *witness.Witness, numeric bool) {
 	if algebra.Together(algebra.Sub(a, b)).IsZero() {
 		return nil, false
 	}
@@ -216,7 +222,7 @@ func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric boo
 		panic(&algebra.Error{Message: "the claim takes a derivative across a jump"})
 	}
 	// What the sides share cancels exactly first, so that it cannot hide a small difference.
-	w, err := t.witness(c.fold(algebra.Sub(a, b)), c.fold(a), c.fold(b))
+	w, err := t.Find(c.fold(algebra.Sub(a, b)), c.fold(a), c.fold(b))
 	if err != nil && c.on != nil { // the forms may agree once the problem is put in
 		if special, failed := c.on.Specialize(algebra.FoldForCode(algebra.Sub(a, b))); failed == nil && algebra.FromFormula(special).IsZero() {
 			return nil, false
@@ -229,33 +235,33 @@ func (c *checker) witness(t *tester, a, b algebra.Expr) (w *Witness, numeric boo
 }
 
 func (c *checker) equal(a, b algebra.Expr) bool {
-	w, _ := c.witness(c.tester, a, b)
+	w, _ := c.differ(c.tester, a, b)
 	return w == nil
 }
 
 // compare checks the powers of √η below end.
 func (c *checker) compare(at place, derived []algebra.Expr, end int) {
 	series := c.series.Expand(at.Value)
-	derived = mapped(derived, c.resize)
+	derived = each.Of(derived, c.resize)
 	for q := series.Lead(0); q < end; q++ {
 		claimed := series.At(q)
 		right := claimed.Times(0, 1)
 		if q >= 0 && q < len(derived) {
 			right = algebra.Add(right, derived[q])
 		}
-		w, numeric := c.witness(c.tester, claimed, right)
+		w, numeric := c.differ(c.tester, claimed, right)
 		if w == nil {
 			if numeric {
 				c.Method = "numeric"
 			}
 			continue
 		}
-		d := Difference{Where: at.kind + " " + at.names, Power: Power(q), Line: at.Pos.Line, Witness: w, file: at.Pos.File,
+		d := Difference{Where: at.kind + " " + at.names, Power: match.Power(q), Line: at.Pos.Line, Witness: w, file: at.Pos.File,
 			shown: [3]*formula.Node{c.fold(claimed), c.fold(right), c.fold(algebra.Sub(claimed, right))}}
 		d.Claimed, d.Derived, d.Difference = source(d.shown[0]), source(d.shown[1]), source(d.shown[2])
 		d.Hints = c.diagnose(slip{at, q, claimed, right, series, derived})
-		w.Claimed, _ = w.on.Eval(d.shown[0], w.point) // a side without a value is left out
-		w.Derived, _ = w.on.Eval(d.shown[1], w.point)
+		w.Claimed = witness.Value(w, d.shown[0]) // a side without a value is left out
+		w.Derived = witness.Value(w, d.shown[1])
 		c.Differences = append(c.Differences, d)
 		reached := q / 2
 		if at.kind == "moment" {
@@ -266,7 +272,7 @@ func (c *checker) compare(at place, derived []algebra.Expr, end int) {
 }
 
 // JSON returns the verdict as a JSON document.
-func (v *Verdict) JSON() (string, error) { return encode(v) }
+func (v *Verdict) JSON() (string, error) { return jsondoc.Encode(v) }
 
 // String returns the verdict for a reader.
 func (v *Verdict) String() string {
@@ -294,7 +300,7 @@ func (v *Verdict) String() string {
 		for _, hint := range d.Hints {
 			fmt.Fprintf(&b, "  %-11s %s\n", "slip", hint)
 		}
-		fmt.Fprintf(&b, "  %-11s %s:\n  %11s claimed %s\n  %11s derived %s\n", "witness", d.Witness.place(), "", numbers(d.Witness.Claimed), "", numbers(d.Witness.Derived))
+		fmt.Fprintf(&b, "  %-11s %s:\n  %11s claimed %s\n  %11s derived %s\n", "witness", witness.Place(d.Witness), "", witness.Numbers(d.Witness.Claimed), "", witness.Numbers(d.Witness.Derived))
 	}
 	if v.Obstruction != nil {
 		fmt.Fprintf(&b, "\nNo claim can hold, because %s\n", v.Obstruction)
@@ -304,3 +310,5 @@ func (v *Verdict) String() string {
 	}
 	return b.String()
 }
+
+func source(n *formula.Node) string { return notation.String(notation.Source, n) }

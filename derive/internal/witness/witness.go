@@ -1,4 +1,5 @@
-package derive
+// Package witness settles in numbers what canonical forms cannot: whether a formula is zero.
+package witness
 
 import (
 	"errors"
@@ -11,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 )
@@ -30,7 +32,8 @@ type Witness struct {
 	point numeric.Point // At, and the parameters that kept their values
 }
 
-func numbers(v []float64) string {
+// Numbers writes a value briefly.
+func Numbers(v []float64) string {
 	items := make([]string, min(len(v), 9))
 	for i := range items {
 		items[i] = strconv.FormatFloat(v[i]+0, 'g', 6, 64)
@@ -44,10 +47,11 @@ func numbers(v []float64) string {
 	return "[" + strings.Join(items, ", ") + "]"
 }
 
-func (w *Witness) place() string {
+// Place says where a witness is.
+func Place(w *Witness) string {
 	var at []string
 	for _, name := range slices.Sorted(maps.Keys(w.At)) {
-		at = append(at, name+" = "+numbers(w.At[name]))
+		at = append(at, name+" = "+Numbers(w.At[name]))
 	}
 	where := "on this problem"
 	if w.Problem != "" {
@@ -59,25 +63,27 @@ func (w *Witness) place() string {
 	return where + ", at " + strings.Join(at, ", ")
 }
 
-func (w *Witness) sentence(opening string) string {
-	return fmt.Sprintf("%s: %s, it is %s.", opening, w.place(), numbers(w.Value))
+// Sentence gives a witness after the opening words.
+func Sentence(w *Witness, opening string) string {
+	return fmt.Sprintf("%s: %s, it is %s.", opening, Place(w), Numbers(w.Value))
 }
 
-// tester decides numerically whether formulas vanish: on one problem, or on
+// Tester decides numerically whether formulas vanish: on one problem, or on
 // random objectives in dimensions 3 to 5, where matrices do not commute.
-type tester struct {
+type Tester struct {
 	rule      *model.Rule
 	instances []*model.Instance
 	random    bool
-	// fixed keeps the rule's parameters at their values.
-	fixed bool
+	// Fixed keeps the rule's parameters at their values.
+	Fixed bool
 }
 
-func newTester(rule *model.Rule, on *model.Instance) *tester {
+// NewTester returns a tester on the problem, or on random ones if that is nil.
+func NewTester(rule *model.Rule, on *model.Instance) *Tester {
 	if on != nil {
-		return &tester{rule: rule, instances: []*model.Instance{on}}
+		return &Tester{rule: rule, instances: []*model.Instance{on}}
 	}
-	return &tester{rule: rule, random: true}
+	return &Tester{rule: rule, random: true}
 }
 
 // randomProblem returns a smooth objective with no symmetry and no small rank.
@@ -101,9 +107,9 @@ func randomProblem(dim int, gaussian bool) string {
 		"f(x) = sum(exp(a + M*x/2)) + sum(sin(N*x + 3*b)) + dot(a, x)\nF(x) = exp(a + M*x/2) + sin(N*x + 3*b) - 1\n"
 }
 
-// witness returns a point at which n is not zero, or nil if it vanishes at every point tried.
+// Find returns a point at which n is not zero, or nil if it vanishes at every point tried.
 // The point has values for the symbols of the other formulas too.
-func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, error) {
+func (t *Tester) Find(n *formula.Node, others ...*formula.Node) (*Witness, error) {
 	for dim := 3 + len(t.instances); t.random && dim <= 5; dim++ {
 		in, err := t.rule.On(model.Source{Name: "a random problem", Text: randomProblem(dim, t.rule.Gaussian)})
 		if err != nil {
@@ -113,7 +119,7 @@ func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, er
 	}
 	const enough = 12
 	scales, points := []float64{1, 0.3, 2.5}, enough*3/len(t.instances)
-	if formula.Contains(isKink, n) { // the other side of a kink may be far away
+	if formula.Contains(formula.IsKink, n) { // the other side of a kink may be far away
 		scales, points = append(scales, 10, 0.03, 50, 1e3, 1e-4, 1e5), 3*points
 	}
 	tries := 20 * len(scales)
@@ -163,7 +169,7 @@ func (t *tester) witness(n *formula.Node, others ...*formula.Node) (*Witness, er
 // without those that were fixed. Every other try keeps the states that are not
 // the main one positive, as roots of them need. A parameter is positive only if
 // the algebra takes it to be.
-func (t *tester) point(in *model.Instance, general *formula.Node, special []*formula.Node, random *rand.Rand, try int, scale float64) (point, drawn numeric.Point) {
+func (t *Tester) point(in *model.Instance, general *formula.Node, special []*formula.Node, random *rand.Rand, try int, scale float64) (point, drawn numeric.Point) {
 	point, drawn = in.KnownNumbers(), numeric.Point{}
 	var batchSizes []*formula.Node
 	formula.Walk(func(n *formula.Node) {
@@ -173,7 +179,7 @@ func (t *tester) point(in *model.Instance, general *formula.Node, special []*for
 	}, general)
 	draw := func(n *formula.Node) {
 		isParam := slices.ContainsFunc(t.rule.Params, func(p model.Param) bool { return p.Symbol == n })
-		keep := !isParam || t.fixed || formula.Contains(func(m *formula.Node) bool { return m == n }, batchSizes...)
+		keep := !isParam || t.Fixed || formula.Contains(func(m *formula.Node) bool { return m == n }, batchSizes...)
 		if n.Op != formula.OpSymbol || n == formula.Pi || drawn[n.Name] != nil || point[n.Name] != nil && keep {
 			return
 		}
@@ -200,4 +206,19 @@ func (t *tester) point(in *model.Instance, general *formula.Node, special []*for
 	}
 	formula.Walk(draw, special...)
 	return point, drawn
+}
+
+// Vanishes reports whether a term is zero for every objective, as E tanh(ξ) is, though not by its form.
+func Vanishes(rule *model.Rule, term algebra.Expr) bool {
+	if term.IsZero() {
+		return true
+	}
+	w, err := NewTester(rule, nil).Find(algebra.Fold(term))
+	return w == nil && err == nil
+}
+
+// Value returns a formula's value at a witness, or nil if it has none.
+func Value(w *Witness, n *formula.Node) []float64 {
+	v, _ := w.on.Eval(n, w.point)
+	return v
 }

@@ -1,9 +1,10 @@
-package derive
+package memory
 
 import (
 	"math"
 	"slices"
 
+	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
@@ -51,10 +52,10 @@ type fastState struct {
 // reduce returns the reduction of a rule, or nil if it has no fast state.
 func reduce(rule *model.Rule, order int) (*reduction, error) {
 	r := &reduction{rule: rule, states: slices.Clone(rule.States), transients: findTransients(rule)}
-	if !slices.ContainsFunc(increments(r.settled(), rule.Implicit), func(s *algebra.Series) bool { return s.Lead(1) < 1 }) {
+	if !slices.ContainsFunc(Increments(r.Settled(), rule.Implicit), func(s *algebra.Series) bool { return s.Lead(1) < 1 }) {
 		return nil, nil
 	}
-	for k, s := range increments(r.settled(), rule.Implicit) {
+	for k, s := range Increments(r.Settled(), rule.Implicit) {
 		if z := r.states[k]; s.Lead(0) < 0 || rule.Implicit && s.Lead(1) < 1 {
 			return nil, r.jumps(z)
 		} else if err := r.checkThreshold(z, s); err != nil {
@@ -119,8 +120,8 @@ func (r *reduction) with(value func(k int) *formula.Node) []model.State {
 	return states
 }
 
-// settled returns the states once the transients have died away.
-func (r *reduction) settled() []model.State {
+// Settled returns the states once the transients have died away.
+func (r *reduction) Settled() []model.State {
 	return r.with(func(int) *formula.Node { return formula.Int(0) })
 }
 
@@ -141,7 +142,7 @@ func (r *reduction) affinePart(e algebra.Expr, z *formula.Node) (λ *formula.Nod
 // Such a state s becomes (s − s̄)/η, where s̄ is its resting value at η = 0.
 func (r *reduction) rescale() error {
 	main := r.states[r.rule.Main]
-	steps := increments(r.settled(), false)
+	steps := Increments(r.Settled(), false)
 	jump := steps[r.rule.Main].At(0)
 	resting := map[*formula.Node]algebra.Expr{}
 	for k, z := range r.states {
@@ -191,7 +192,7 @@ func (r *reduction) rescale() error {
 // classify sorts the states into slow and fast, and orders the fast ones.
 func (r *reduction) classify() error {
 	var waiting []fastState
-	for k, s := range increments(r.settled(), false) {
+	for k, s := range Increments(r.Settled(), false) {
 		z := r.states[k]
 		switch lead := s.Lead(1); {
 		case lead < 0 || lead == 0 && k == r.rule.Main:
@@ -252,7 +253,7 @@ func (r *reduction) contracts(z model.State, λ *formula.Node) error {
 	}
 	factor := notation.String(notation.Source, λ)
 	if λ.Op != formula.OpConst {
-		factor += " = " + numbers(v)
+		factor += " = " + witness.Numbers(v)
 	}
 	return z.Pos.Errorf("%s jumps by O(1) in each step and never settles: it keeps its past with the factor %s, which must be less than 1 in size", z.Name, factor).
 		Hintf("choose a smaller factor, or scale what %s gains by the step size, as in %[1]s' = %[1]s + eta*(...)", z.Name)
@@ -260,8 +261,8 @@ func (r *reduction) contracts(z model.State, λ *formula.Node) error {
 
 // changeVariables finds the series of the steps of y = x + ηc, in terms of y.
 func (r *reduction) changeVariables() (err error) {
-	states := r.settled()
-	steps := increments(states, false)
+	states := r.Settled()
+	steps := Increments(states, false)
 	next := map[*formula.Node]*formula.Node{formula.Time: formula.Add(formula.Time, formula.Eta)}
 	back := map[*formula.Node]*formula.Node{}
 	for _, z := range states {
@@ -276,7 +277,7 @@ func (r *reduction) changeVariables() (err error) {
 			}
 		}
 		c := r.poisson(r.linearise(algebra.Expect(steps[k].At(2))), 0)
-		c = algebra.Together(algebra.Sub(c, r.average(c)))
+		c = algebra.Together(algebra.Sub(c, r.Average(c)))
 		r.correctors = append(r.correctors, c)
 		z, corrector := states[k], formula.Mul(formula.Eta, algebra.Fold(c))
 		moves = append(moves, formula.Add(z.Next, formula.Neg(z.Symbol), formula.Substitute(corrector, next), formula.Neg(corrector)))

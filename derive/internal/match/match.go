@@ -1,13 +1,14 @@
-package derive
+// Package match finds the equation whose cumulants over a time η are those of a rule's step.
+package match
 
 import (
-	"gonum.org/v1/gonum/stat/combin"
-
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
+	"gonum.org/v1/gonum/stat/combin"
 )
 
-// matcher finds the generator L = log(P)/η of a rule's one-step operator P.
+// Matcher finds the generator L = log(P)/η of a rule's one-step operator P.
 //
 // It works with cumulants, contracted with a test vector θ so that each is one
 // scalar. The rule's are the terms of K(θ) = log E exp(θ·Δ). For the equation
@@ -19,12 +20,12 @@ import (
 // those before it. Setting ΣUⱼ = K power by power of √η gives U₁, because a power
 // of U₂, U₃, … needs only lower powers of U₁. A part of U₁ of degree 3 or more in
 // θ belongs to no diffusion.
-type matcher struct {
-	states []*formula.Node
-	tests  []*formula.Node // θ, by state
-	steps  []*algebra.Series
-	// settle averages over the fast states, if there are any.
-	settle func(algebra.Expr) algebra.Expr
+type Matcher struct {
+	States []*formula.Node
+	Tests  []*formula.Node // θ, by state
+	Steps  []*algebra.Series
+	// average averages over the fast states, if there are any.
+	average func(algebra.Expr) algebra.Expr
 
 	budget algebra.Budget
 	known  map[part]algebra.Expr
@@ -47,12 +48,14 @@ const (
 	taylor                     // Uⱼ
 )
 
-func newMatcher(states, tests []*formula.Node, steps []*algebra.Series) *matcher {
-	return &matcher{states: states, tests: tests, steps: steps, settle: func(e algebra.Expr) algebra.Expr { return e },
+// New returns the Matcher of the states' steps. average takes the mean over whatever else they depend on.
+func New(states []*formula.Node, steps []*algebra.Series, average func(algebra.Expr) algebra.Expr) *Matcher {
+	tests := each.Of(states, func(z *formula.Node) *formula.Node { return formula.Symbol("θ "+z.Name, z.Shape) })
+	return &Matcher{States: states, Tests: tests, Steps: steps, average: average,
 		known: map[part]algebra.Expr{}, along: map[part]algebra.Along{}}
 }
 
-func (m *matcher) memo(key part, compute func() algebra.Expr) algebra.Expr {
+func (m *Matcher) memo(key part, compute func() algebra.Expr) algebra.Expr {
 	e, ok := m.known[key]
 	if !ok {
 		e = m.budget.Keep(compute())
@@ -61,19 +64,20 @@ func (m *matcher) memo(key part, compute func() algebra.Expr) algebra.Expr {
 	return e
 }
 
-func (m *matcher) mean(state, p int) algebra.Expr {
-	return m.memo(part{meanStep, state, 1, p}, func() algebra.Expr { return algebra.Expect(m.steps[state].At(p)) })
+// Mean returns the coefficient of (√η)^p in E Δ.
+func (m *Matcher) Mean(state, p int) algebra.Expr {
+	return m.memo(part{meanStep, state, 1, p}, func() algebra.Expr { return algebra.Expect(m.Steps[state].At(p)) })
 }
 
-// noise returns the coefficient of (√η)^p in Δ − EΔ.
-func (m *matcher) noise(state, p int) algebra.Expr {
-	return algebra.Sub(m.steps[state].At(p), m.mean(state, p))
+// Noise returns the coefficient of (√η)^p in Δ − EΔ.
+func (m *Matcher) Noise(state, p int) algebra.Expr {
+	return algebra.Sub(m.Steps[state].At(p), m.Mean(state, p))
 }
 
 // tested returns θ·value.
-func (m *matcher) tested(value func(state int) algebra.Expr) algebra.Expr {
+func (m *Matcher) tested(value func(state int) algebra.Expr) algebra.Expr {
 	var terms []algebra.Expr
-	for s, θ := range m.tests {
+	for s, θ := range m.Tests {
 		if e := value(s); !e.IsZero() {
 			terms = append(terms, algebra.Inner(algebra.Leaf(θ), e))
 		}
@@ -81,8 +85,8 @@ func (m *matcher) tested(value func(state int) algebra.Expr) algebra.Expr {
 	return algebra.Add(terms...)
 }
 
-// noiseLead returns the first power of √η below limit at which Δ is random, or limit.
-func (m *matcher) noiseLead(limit int) int {
+// NoiseLead returns the first power of √η below limit at which Δ is random, or limit.
+func (m *Matcher) NoiseLead(limit int) int {
 	for p := 1; p < limit; p++ {
 		if !m.noisePower(1, p).IsZero() {
 			return p
@@ -102,50 +106,50 @@ func convolve(p, leadA, leadB int, a, b func(p int) algebra.Expr) algebra.Expr {
 	return algebra.Add(terms...)
 }
 
-func (m *matcher) noisePower(n, p int) algebra.Expr {
+func (m *Matcher) noisePower(n, p int) algebra.Expr {
 	return m.memo(part{noisePower, 0, n, p}, func() algebra.Expr {
 		if n == 1 {
-			return m.tested(func(s int) algebra.Expr { return m.noise(s, p) })
+			return m.tested(func(s int) algebra.Expr { return m.Noise(s, p) })
 		}
-		v := m.noiseLead(p)
+		v := m.NoiseLead(p)
 		return convolve(p, v, (n-1)*v, func(q int) algebra.Expr { return m.noisePower(1, q) }, func(q int) algebra.Expr { return m.noisePower(n-1, q) })
 	})
 }
 
-// cumulant returns κₙ(θ·Δ)/n!, by κₙ = mₙ − Σ C(n−1, k−1) κₖ mₙ₋ₖ for central moments m.
-func (m *matcher) cumulant(n, p int) algebra.Expr {
+// Cumulant returns κₙ(θ·Δ)/n!, by κₙ = mₙ − Σ C(n−1, k−1) κₖ mₙ₋ₖ for central moments m.
+func (m *Matcher) Cumulant(n, p int) algebra.Expr {
 	return m.memo(part{cumulant, 0, n, p}, func() algebra.Expr {
 		if n == 1 {
-			return m.settle(m.tested(func(s int) algebra.Expr { return m.mean(s, p) }))
+			return m.average(m.tested(func(s int) algebra.Expr { return m.Mean(s, p) }))
 		}
-		e, v := algebra.Expect(m.noisePower(n, p)), m.noiseLead(p)
+		e, v := algebra.Expect(m.noisePower(n, p)), m.NoiseLead(p)
 		for k := 2; k <= n-2; k++ {
-			lower := convolve(p, k*v, (n-k)*v, func(q int) algebra.Expr { return m.cumulant(k, q) },
+			lower := convolve(p, k*v, (n-k)*v, func(q int) algebra.Expr { return m.Cumulant(k, q) },
 				func(q int) algebra.Expr { return algebra.Expect(m.noisePower(n-k, q)) })
 			e = algebra.Sub(e, lower.Times(combin.Binomial(n-1, k-1)*factorial(k), 1))
 		}
-		return m.settle(e.Times(1, factorial(n)))
+		return m.average(e.Times(1, factorial(n)))
 	})
 }
 
 func factorial(n int) int { return combin.NumPermutations(n, n) }
 
-// highestDegree bounds the degree in θ that the power p can have: a cumulant of
+// HighestDegree bounds the degree in θ that the power p can have: a cumulant of
 // order n is at most as large as the noise to the n-th power.
-func (m *matcher) highestDegree(p int) int { return max(p/m.noiseLead(p), 1) }
+func (m *Matcher) HighestDegree(p int) int { return max(p/m.NoiseLead(p), 1) }
 
-// generator returns a part of U₁, whatever its degree.
-func (m *matcher) generator(n, p int) algebra.Expr {
+// Generator returns a part of U₁, whatever its degree.
+func (m *Matcher) Generator(n, p int) algebra.Expr {
 	return m.memo(part{taylor, 1, n, p}, func() algebra.Expr {
-		if n > m.highestDegree(p) {
+		if n > m.HighestDegree(p) {
 			return algebra.Expr{}
 		}
-		return algebra.Sub(m.cumulant(n, p), m.buildUp(n, p))
+		return algebra.Sub(m.Cumulant(n, p), m.BuildUp(n, p))
 	})
 }
 
-// buildUp returns a part of U₂ + U₃ + …: what the equation adds within one step.
-func (m *matcher) buildUp(n, p int) algebra.Expr {
+// BuildUp returns a part of U₂ + U₃ + …: what the equation adds within one step.
+func (m *Matcher) BuildUp(n, p int) algebra.Expr {
 	var terms []algebra.Expr
 	for j := 2; 2*j <= p; j++ {
 		terms = append(terms, m.taylor(j, n, p))
@@ -154,23 +158,23 @@ func (m *matcher) buildUp(n, p int) algebra.Expr {
 }
 
 // drift and diffusion return the coefficients of (√η)^p in B and C.
-func (m *matcher) drift(a, p int) algebra.Expr { return algebra.Grad(m.generator(1, p), m.tests[a]) }
+func (m *Matcher) drift(a, p int) algebra.Expr { return algebra.Grad(m.Generator(1, p), m.Tests[a]) }
 
-func (m *matcher) diffusion(a, b, p int) algebra.Expr { return m.block(m.generator(2, p), a, b) }
+func (m *Matcher) diffusion(a, b, p int) algebra.Expr { return m.Block(m.Generator(2, p), a, b) }
 
-// block returns the matrix of a quadratic form ½θᵀCθ between two states.
-func (m *matcher) block(form algebra.Expr, a, b int) algebra.Expr {
-	return algebra.Grad(algebra.Grad(form, m.tests[a]), m.tests[b])
+// Block returns the matrix of a quadratic form ½θᵀCθ between two states.
+func (m *Matcher) Block(form algebra.Expr, a, b int) algebra.Expr {
+	return algebra.Grad(algebra.Grad(form, m.Tests[a]), m.Tests[b])
 }
 
 // flow returns the derivative along the coefficient of (√η)^p in B (degree 1) or
 // in Cθ (degree 2). Time moves by η in a step.
-func (m *matcher) flow(degree, p int) algebra.Along {
+func (m *Matcher) flow(degree, p int) algebra.Along {
 	key := part{degree: degree, power: p}
 	if _, ok := m.along[key]; !ok {
 		tangents := map[*formula.Node]algebra.Expr{}
-		for a, z := range m.states {
-			tangents[z] = algebra.Grad(m.generator(degree, p), m.tests[a])
+		for a, z := range m.States {
+			tangents[z] = algebra.Grad(m.Generator(degree, p), m.Tests[a])
 		}
 		if degree == 1 && p == 2 {
 			tangents[formula.Time] = algebra.Number(1, 1)
@@ -182,19 +186,19 @@ func (m *matcher) flow(degree, p int) algebra.Along {
 
 // taylor returns a part of Uⱼ, by
 // j·Uⱼ = B·∇Uⱼ₋₁ + ½C:∇²Uⱼ₋₁ + θᵀC∇Uⱼ₋₁ + ½ Σ ∇UᵢᵀC∇Uⱼ₋₁₋ᵢ.
-func (m *matcher) taylor(j, n, p int) algebra.Expr {
+func (m *Matcher) taylor(j, n, p int) algebra.Expr {
 	switch {
 	case n < 1 || p < 2*j || j == 1 && n > 2:
 		return algebra.Expr{}
 	case j == 1:
-		return m.generator(n, p)
+		return m.Generator(n, p)
 	}
 	return m.memo(part{taylor, j, n, p}, func() algebra.Expr {
 		var terms []algebra.Expr
 		for q := 2; q <= p-2*(j-1); q++ {
 			u := m.taylor(j-1, n, p-q)
 			terms = append(terms, m.budget.Keep(m.flow(1, q).Of(u)))
-			if m.generator(2, q).IsZero() {
+			if m.Generator(2, q).IsZero() {
 				continue
 			}
 			terms = append(terms, m.flow(2, q).Of(m.taylor(j-1, n-1, p-q)), m.halfC(q, func(a, b *formula.Node) algebra.Expr {
@@ -206,10 +210,10 @@ func (m *matcher) taylor(j, n, p int) algebra.Expr {
 }
 
 // halfC returns ½ Σ C_ab : matrix(a, b) for the coefficient of (√η)^q in C.
-func (m *matcher) halfC(q int, matrix func(a, b *formula.Node) algebra.Expr) algebra.Expr {
+func (m *Matcher) halfC(q int, matrix func(a, b *formula.Node) algebra.Expr) algebra.Expr {
 	var terms []algebra.Expr
-	for a, za := range m.states {
-		for b, zb := range m.states {
+	for a, za := range m.States {
+		for b, zb := range m.States {
 			if c := m.diffusion(a, b, q); !c.IsZero() {
 				terms = append(terms, algebra.Inner(c, matrix(za, zb)))
 			}
@@ -219,20 +223,20 @@ func (m *matcher) halfC(q int, matrix func(a, b *formula.Node) algebra.Expr) alg
 }
 
 // gradientPairs returns a part of Σᵢ ∇ₐUᵢ ∇_bUⱼ₋ᵢᵀ.
-func (m *matcher) gradientPairs(j, n, p int, a, b *formula.Node) algebra.Expr {
+func (m *Matcher) gradientPairs(j, n, p int, a, b *formula.Node) algebra.Expr {
 	var terms []algebra.Expr
 	for i := 1; i < j; i++ {
 		for degree := 1; degree < n; degree++ {
 			for q := 2 * i; q <= p-2*(j-i); q++ {
-				terms = append(terms, outer(algebra.Grad(m.taylor(i, degree, q), a), algebra.Grad(m.taylor(j-i, n-degree, p-q), b), a, b))
+				terms = append(terms, Outer(algebra.Grad(m.taylor(i, degree, q), a), algebra.Grad(m.taylor(j-i, n-degree, p-q), b), a, b))
 			}
 		}
 	}
 	return algebra.Add(terms...)
 }
 
-// outer returns u wᵀ for values of the shapes of the states a and b.
-func outer(u, w algebra.Expr, a, b *formula.Node) algebra.Expr {
+// Outer returns u wᵀ for values of the shapes of the states a and b.
+func Outer(u, w algebra.Expr, a, b *formula.Node) algebra.Expr {
 	if a.Shape.Rank == 0 || b.Shape.Rank == 0 {
 		return algebra.Mul(u, w)
 	}

@@ -1,9 +1,10 @@
-package derive
+package document
 
 import (
 	"math"
 	"slices"
 
+	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
@@ -16,12 +17,13 @@ func has(roots []*formula.Node, match func(*formula.Node) bool) bool {
 	return formula.Contains(match, roots...)
 }
 
-func isAlias(name string) func(*formula.Node) bool {
+// IsAlias returns a test for the aliases of one name.
+func IsAlias(name string) func(*formula.Node) bool {
 	return func(n *formula.Node) bool { return n.Op == formula.OpAlias && n.Name == name }
 }
 
-// shownNodes visits what is printed of the formulas, inputs first.
-func shownNodes(roots []*formula.Node, visit func(*formula.Node)) {
+// ShownNodes visits what is printed of the formulas, inputs first.
+func ShownNodes(roots []*formula.Node, visit func(*formula.Node)) {
 	seen := map[*formula.Node]bool{}
 	var walk func(n *formula.Node)
 	walk = func(n *formula.Node) {
@@ -44,24 +46,24 @@ func shownNodes(roots []*formula.Node, visit func(*formula.Node)) {
 var lawNames = map[formula.Law]string{formula.Normal: "standard normal", formula.Rademacher: "equally likely to be 1 or -1", formula.Bernoulli: "0 or 1, as the rule declares"}
 
 // legend explains the notation that the formulas use.
-func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
+func (e writer) legend(shown []*formula.Node) (lines []sentence) {
 	said := map[string]bool{}
 	once := func(format string, args ...*formula.Node) {
 		if !said[format] {
 			said[format], lines = true, append(lines, say(format, args...))
 		}
 	}
-	shownNodes(shown, func(n *formula.Node) {
+	ShownNodes(shown, func(n *formula.Node) {
 		entrywise := n.Op == formula.OpPow || n.Op == formula.OpApply
 		if n.Op == formula.OpMul {
 			entrywise = len(slices.DeleteFunc(slices.Clone(n.Args), func(a *formula.Node) bool { return a.Shape.Rank == 0 })) > 1
 		}
 		switch {
-		case isAlias(formula.AliasSigma)(n):
+		case IsAlias(formula.AliasSigma)(n):
 			once("%s is the covariance of one sample of %s.", n, sampledIn(n))
-		case isAlias(formula.AliasCentred)(n):
+		case IsAlias(formula.AliasCentred)(n):
 			once("%s is a sample minus its mean, and so for the like.", formula.Centred(plainSample(n.Args[1])))
-		case isAlias(formula.AliasTwice)(n):
+		case IsAlias(formula.AliasTwice)(n):
 			once("A colon contracts two indices with a matrix.")
 		case n.Op == formula.OpCall && n.Label.Arg != nil:
 			once("%s is the mean over a batch of %s samples.", plainSample(n), n.Label.Arg)
@@ -79,7 +81,7 @@ func (e *Equation) legend(shown []*formula.Node) (lines []sentence) {
 }
 
 // draws reports whether a noise is one that the rule declares.
-func (e *Equation) draws(noise *formula.Node) bool {
+func (e writer) draws(noise *formula.Node) bool {
 	return slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Name == noise.Name && l.Law == noise.Label.Law })
 }
 
@@ -100,8 +102,8 @@ func plainSample(call *formula.Node) *formula.Node {
 }
 
 // assumptions lists what the derivation has used.
-func (e *Equation) assumptions(v *view) (lines []sentence) {
-	terms := slices.Concat(v.formulas(), mapped(e.Rule.States, nextOf))
+func (e writer) assumptions(v *view) (lines []sentence) {
+	terms := slices.Concat(v.formulas(), ruleof.Updates(e.Rule))
 	if len(e.Rule.Draws) > 0 {
 		lines = append(lines, say("Each step draws its samples and noise afresh, and their moments are finite."))
 	}
@@ -115,7 +117,7 @@ func (e *Equation) assumptions(v *view) (lines []sentence) {
 	for _, p := range e.Rule.Params {
 		if p.Symbol.Positive && has(terms, func(n *formula.Node) bool {
 			root := n.Op == formula.OpNorm || n.Op == formula.OpPow && (n.Args[1].Op != formula.OpConst || !n.Args[1].Value.IsInt())
-			return (root || isKink(n)) && n.Args[0].Uses(p.Symbol) || isKink(n) && n.Uses(p.Symbol)
+			return (root || formula.IsKink(n)) && n.Args[0].Uses(p.Symbol) || formula.IsKink(n) && n.Uses(p.Symbol)
 		}) {
 			positive = append(positive, p.Symbol)
 		}
@@ -134,12 +136,8 @@ func (e *Equation) assumptions(v *view) (lines []sentence) {
 	return append(lines, say("The time %s stays bounded as %s tends to 0, and the parameters stay fixed.", formula.Time, formula.Eta))
 }
 
-func isKink(n *formula.Node) bool {
-	return n.Op == formula.OpApply && slices.Contains([]string{"abs", "sign", "min", "max"}, n.Name)
-}
-
 // singularities returns the quantities at whose zeros the equation is infinite or not smooth.
-func (e *Equation) singularities(v *view) (zeros []*formula.Node) {
+func (e writer) singularities(v *view) (zeros []*formula.Node) {
 	var note func(n *formula.Node)
 	note = func(n *formula.Node) {
 		switch {
@@ -149,8 +147,8 @@ func (e *Equation) singularities(v *view) (zeros []*formula.Node) {
 			}
 		case n.Op == formula.OpPow:
 			note(n.Args[0])
-		case !n.Uses(append(slices.Clone(v.states), formula.Time)...) || sign(n) == positive:
-		case !n.Uses(v.states...) && n != formula.Time && vanishesAtTimeZero(n):
+		case !n.Uses(append(slices.Clone(v.states), formula.Time)...) || formula.SignOf(n) == formula.Positive:
+		case !n.Uses(v.states...) && n != formula.Time && algebra.VanishesAt(n, formula.Time):
 			note(formula.Time)
 		default:
 			for _, l := range n.Free() {
@@ -163,79 +161,30 @@ func (e *Equation) singularities(v *view) (zeros []*formula.Node) {
 			}
 		}
 	}
-	shownNodes(v.formulas(), func(n *formula.Node) {
+	ShownNodes(v.formulas(), func(n *formula.Node) {
 		switch {
 		case n.Op == formula.OpPow && n.Args[0].Op == formula.OpNorm && (n.Args[1].Is(2, 1) || n.Args[1].Is(4, 1)):
 		case n.Op == formula.OpPow:
 			if k, whole := n.Args[1].Integer(); !whole || k < 0 {
 				note(n.Args[0])
 			}
-		case isKink(n) && len(n.Args) == 2:
+		case formula.IsKink(n) && len(n.Args) == 2:
 			note(algebra.Fold(algebra.FromFormula(formula.Sub(n.Args[0], n.Args[1]))))
-		case isKink(n) || n.Op == formula.OpApply && n.Name == "log":
+		case formula.IsKink(n) || n.Op == formula.OpApply && n.Name == "log":
 			note(n.Args[0])
 		}
 	})
 	return zeros
 }
 
-func vanishesAtTimeZero(n *formula.Node) (zero bool) {
-	_ = algebra.Try(func() { // if it is undefined there, it is named as it stands
-		zero = algebra.Substitute(algebra.FromFormula(n), map[*formula.Node]algebra.Expr{formula.Time: {}}).IsZero()
-	})
-	return zero
-}
+// transientLeft is the share of a transient that is left when it is said to be over.
+const transientLeft = 0.01
 
-type signKnown uint8
-
-const (
-	anySign signKnown = iota
-	nonnegative
-	positive
-)
-
-// sign returns what the form of n shows of its sign.
-func sign(n *formula.Node) signKnown {
-	signs := mapped(n.Args, sign)
-	switch n.Op {
-	case formula.OpConst:
-		return signKnown(n.Value.Sign() + 1)
-	case formula.OpSymbol:
-		if n == formula.Time {
-			return nonnegative
-		} else if n.Positive {
-			return positive
-		}
-	case formula.OpAdd:
-		if slices.Min(signs) > anySign {
-			return slices.Max(signs)
-		}
-	case formula.OpMul, formula.OpFill:
-		return slices.Min(signs)
-	case formula.OpNorm:
-		return nonnegative
-	case formula.OpPow:
-		if k, whole := n.Args[1].Integer(); !whole || k%2 == 0 {
-			return max(signs[0], nonnegative)
-		}
-		return signs[0]
-	case formula.OpApply:
-		switch n.Name {
-		case "max":
-			return slices.Max(signs)
-		case "min":
-			return slices.Min(signs)
-		}
-		return map[string]signKnown{"exp": positive, "sigmoid": positive, "softplus": positive, "abs": nonnegative}[n.Name]
-	}
-	return anySign
-}
-
-// transientSteps returns after how many steps the transient is below 1%, if the rates have values.
-func (r *reduction) transientSteps() (int, bool) {
-	rate, err := numeric.New(r.rule.Numbers()).Eval(r.decay())
+// transientSteps returns after how many steps the transient is over, if the rates have values.
+func (e writer) transientSteps() (int, bool) {
+	rate, err := numeric.New(e.Rule.Numbers()).Eval(e.Fast.Decay)
 	if err != nil {
 		return 0, false
 	}
-	return max(int(math.Ceil(math.Log(0.01)/math.Log(rate[0]))), 1), true
+	return max(int(math.Ceil(math.Log(transientLeft)/math.Log(rate[0]))), 1), true
 }

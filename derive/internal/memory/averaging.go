@@ -1,10 +1,12 @@
-package derive
+package memory
 
 import (
 	"slices"
 
+	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 )
 
 // This file holds the Markov chain of the fast states. Its operator T is
@@ -60,8 +62,8 @@ func (r *reduction) step(m algebra.Expr, depth int) (λ, simpler algebra.Expr) {
 	return λ, algebra.Together(algebra.Sub(algebra.Expect(algebra.Substitute(m, next)), algebra.Mul(λ, m)))
 }
 
-// average returns ⟨e⟩, by ⟨m⟩ = ⟨Tm − λm⟩/(1 − λ).
-func (r *reduction) average(e algebra.Expr) algebra.Expr {
+// Average returns ⟨e⟩, by ⟨m⟩ = ⟨Tm − λm⟩/(1 − λ).
+func (r *reduction) Average(e algebra.Expr) algebra.Expr {
 	return algebra.Together(r.averageFrom(e, 0))
 }
 
@@ -123,7 +125,7 @@ func (r *reduction) rates() (rates []*formula.Node) {
 // findShift finds the start of y. It is x + ηc, or, where c is only a
 // linearisation or the rule counts its steps, x + η Σₖ (a(x, uₖ, k) − ⟨a⟩) along
 // the mean transient.
-func (r *reduction) findShift(t *tester) error {
+func (r *reduction) findShift(t *witness.Tester) error {
 	rescaledStarts := map[*formula.Node]*formula.Node{}
 	for _, k := range r.rescaled {
 		rescaledStarts[r.states[k].Symbol] = algebra.Fold(new(algebra.Expander).Expand(r.states[k].Start).At(0))
@@ -141,8 +143,8 @@ func (r *reduction) findShift(t *tester) error {
 	// A sum may vanish term by term, as it does after a bias correction.
 	r.vanishes = make([]bool, len(r.shift))
 	for a, shift := range r.shift {
-		if formula.Contains(isTransientSum, shift) {
-			if w, err := t.witness(r.startShift(a)); err == nil && w == nil {
+		if formula.Contains(IsTransientSum, shift) {
+			if w, err := t.Find(r.startShift(a)); err == nil && w == nil {
 				r.vanishes[a] = true
 			}
 		}
@@ -150,7 +152,8 @@ func (r *reduction) findShift(t *tester) error {
 	return nil
 }
 
-func isTransientSum(n *formula.Node) bool {
+// IsTransientSum reports whether n is a sum over the steps of a transient.
+func IsTransientSum(n *formula.Node) bool {
 	return n.Op == formula.OpMean && n.Label.Law == formula.Steps
 }
 
@@ -158,7 +161,7 @@ func (r *reduction) transientSum(state int) (*formula.Node, error) {
 	l := formula.Label{Law: formula.Steps, Arg: r.decay()}.Fresh()
 	k := formula.Noise("k", l)
 	path := map[*formula.Node]*formula.Node{}
-	steps := increments(r.with(func(j int) *formula.Node {
+	steps := Increments(r.with(func(j int) *formula.Node {
 		n, symbol := r.transients[j], transientSymbol(j)
 		count := formula.Symbol("count of steps", formula.Shape{})
 		exponent := formula.Substitute(n.Args[1], map[*formula.Node]*formula.Node{formula.Time: formula.Mul(count, formula.Eta)})
@@ -176,10 +179,10 @@ func (r *reduction) transientSum(state int) (*formula.Node, error) {
 		if !steady || forcing.Degree(r.symbols...) > 0 || a.Degree(noisy...) > 1 || !r.rule.StartTime.IsZero() && r.transients != nil {
 			return nil, u.Pos.Errorf("order 2 needs the shift of the start, and the transient of %s is too involved to give it", u.Name)
 		}
-		rest := algebra.Fold(r.average(algebra.Leaf(u.Symbol)))
+		rest := algebra.Fold(r.Average(algebra.Leaf(u.Symbol)))
 		path[u.Symbol] = formula.Add(rest, formula.Mul(formula.Pow(u.rate, k), formula.Sub(u.Symbol, rest)))
 	}
-	limit := r.average(algebra.Expect(increments(r.settled(), false)[state].At(2)))
+	limit := r.Average(algebra.Expect(Increments(r.Settled(), false)[state].At(2)))
 	if a.Equal(limit) {
 		return formula.Zero(r.states[state].Symbol.Shape), nil
 	}
@@ -196,7 +199,7 @@ func (r *reduction) startShift(a int) *formula.Node {
 		starts[u.Symbol] = algebra.Fold(algebra.FromFormula(u.Start))
 	}
 	shift := formula.Substitute(r.shift[a], starts)
-	if !isTransientSum(shift) {
+	if !IsTransientSum(shift) {
 		return algebra.Fold(algebra.FromFormula(shift))
 	}
 	// The algebra cannot hold λ^k, so a symbol stands in while the summand is simplified.
@@ -206,7 +209,7 @@ func (r *reduction) startShift(a int) *formula.Node {
 		if n.Op != formula.OpPow || !slices.Contains(n.Args[1].Free(), l) {
 			return n
 		}
-		symbol := formula.Symbol("~ "+source(n), formula.Shape{})
+		symbol := formula.Symbol("~ "+notation.String(notation.Source, n), formula.Shape{})
 		powers[symbol] = n
 		return symbol
 	}}

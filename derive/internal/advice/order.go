@@ -1,0 +1,23 @@
+package advice
+
+import (
+	"errors"
+
+	"github.com/sme/sme/derive/internal/equation"
+	"github.com/sme/sme/derive/internal/guard"
+	"github.com/sme/sme/internal/syntax"
+)
+
+// LowerOrder notes why an equation has order 1, given the refusal of order 2.
+func LowerOrder(e *equation.Equation, refusal error) {
+	var at *syntax.Error
+	var obstruction *guard.Obstruction
+	reason := refusal.Error()
+	switch {
+	case errors.As(refusal, &obstruction):
+		reason = guard.Summary(obstruction)
+	case errors.As(refusal, &at):
+		reason = at.Message
+	}
+	e.Notes = append(e.Notes, "the order is 1 because "+reason)
+}
