@@ -5,10 +5,10 @@ import (
 	"math"
 
 	"github.com/sme/sme/codegen/internal/plan"
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/kernel"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // Batch advances n paths together. In every slice, entry j of path p is at

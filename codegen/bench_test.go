@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/sme/sme/codegen"
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/generated/adam"
 	"github.com/sme/sme/generated/sgd"
+	"github.com/sme/sme/internal/lanes"
 )
 
 func quadratic(dim int) string {

@@ -166,7 +166,8 @@ func (p Package) Write(dir string) error {
 		}
 		var old []byte
 		if info.Mode().IsRegular() {
-			if old, err = os.ReadFile(path); err != nil {
+			old, err = os.ReadFile(path)
+			if err != nil {
 				return err
 			}
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/numeric"
 )
 
 const cases = "../testdata/cases"
@@ -288,6 +289,9 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 		b.Step(step, z, 1.5, normals, uniforms)
 		b.Noise(noise, y, 1.5, normals, uniforms)
 		b.Flow(y, 1.5, eta)
+		if !numeric.Finite(slices.Concat(step, noise, y)) {
+			t.Fatalf("%s on %s is not finite", pair[0], pair[1])
+		}
 		want = append(want, answer{Start: slices.Concat(c.Algorithm, c.Equation, []float64{c.Time}), Step: lane(step), Noise: lane(noise), Flow: lane(y)})
 	}
 	for k, got := range m.ask(t, queries) {

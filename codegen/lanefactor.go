@@ -1,6 +1,6 @@
 package codegen
 
-import "github.com/sme/sme/codegen/lanes"
+import "github.com/sme/sme/internal/lanes"
 
 // maxLaneFactor is the largest matrix that is factored in all paths at once. Larger
 // ones leave the cache, and are faster path by path.

@@ -196,7 +196,8 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 	if l.Law == formula.Sample {
 		g.unit.Helpers["Quadrature"], g.unit.Helpers["sample"] = true, true
 		batch := field("samples").Index(jen.Lit(len(g.batches)))
-		if g.batches = append(g.batches, l.Arg); l.Arg != nil {
+		g.batches = append(g.batches, l.Arg)
+		if l.Arg != nil {
 			tooMany(field("rows").Op("*").Len(field("weights")), jen.Len(batch))
 		}
 		return jen.Id(k).Op(":=").Range().Add(field("outcomes")).Call(jen.Len(batch)),

@@ -93,7 +93,8 @@ func signature(name string, call *formula.Node) (code *jen.Statement, meaning st
 		shown = formula.MatMul(formula.Call(o, 2, args[0]), args[1])
 	}
 	value := notation.String(notation.Text, shown)
-	if code = jen.Id(name).Params(params...); call.Shape.Rank == 0 {
+	code = jen.Id(name).Params(params...)
+	if call.Shape.Rank == 0 {
 		return code.Float64(), name + " returns " + value + ".", nil
 	}
 	return code, name + " sets dst to " + value + ".", directions
@@ -126,7 +127,8 @@ func (g *generator) objectiveType() jen.Code {
 func (g *generator) paramsType() []jen.Code {
 	var fields, defaults []jen.Code
 	for k, p := range g.rule.Params {
-		if fields = append(fields, jen.Id(g.fields[k]).Float64().Comment(p.Name)); p.HasValue {
+		fields = append(fields, jen.Id(g.fields[k]).Float64().Comment(p.Name))
+		if p.HasValue {
 			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Lit(p.Value))
 		} else {
 			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Qual("math", "NaN").Call())
@@ -233,7 +235,8 @@ func (g *generator) constructor() jen.Code {
 	}
 	body = append(body, allocateWork(g.unit, dim)...)
 	if g.unit.Helpers["Quadrature"] {
-		if body = append(body, field("findNodes").Call()); g.needsNodes {
+		body = append(body, field("findNodes").Call())
+		if g.needsNodes {
 			body = append(body, jen.If(field("noNodes").Op("!=").Nil()).Block(jen.Return(jen.Nil(), field("noNodes"))))
 		}
 	}

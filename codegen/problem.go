@@ -147,7 +147,8 @@ func (g *generator) gaussianNeeds(l formula.Label, roots []*formula.Node) (need 
 	}
 	special := make([]*formula.Node, len(roots))
 	for k, n := range roots {
-		if special[k], err = g.On.Specialize(n); err != nil {
+		special[k], err = g.On.Specialize(n)
+		if err != nil {
 			return need, err
 		}
 	}
@@ -187,7 +188,8 @@ func (g *generator) cubature(l formula.Label) (numeric.Cubature, error) {
 	p := []float64{0}
 	if l.Arg != nil {
 		var err error
-		if p, err = numeric.New(g.On.KnownNumbers()).Eval(l.Arg); err != nil {
+		p, err = numeric.New(g.On.KnownNumbers()).Eval(l.Arg)
+		if err != nil {
 			return numeric.Cubature{}, err
 		}
 	}
@@ -244,7 +246,8 @@ func (g *generator) exampleFile() *jen.File {
 		g.fail(err)
 	}
 	drift, err := g.On.Eval(g.plan.Drift[0], shifted)
-	if g.fail(err); g.unit.Err != nil {
+	g.fail(err)
+	if g.unit.Err != nil {
 		return f
 	}
 	// Show so many digits that rounding cannot change them.

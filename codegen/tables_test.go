@@ -17,7 +17,7 @@ import (
 const operands = `noise z ~ normal
 g = grad(f[i], x)
 M = outer(g, x) + transpose(outer(x, x^2)*diag(x)) + I
-x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z + cov(g, g)*x/10 + diag(I))`
+x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z + cov(g, g)*x/10 + dot(g, x - x + 1))/50`
 
 const operandsProblem = `A = [[1, 0.5], [0.2, 2]]; noise a ~ rows(A); f(x) = dot(a, [x[1], x[0]^2]) + dot(x, A*x); start x = [1, 2]`
 
@@ -25,7 +25,7 @@ const operandsProblem = `A = [[1, 0.5], [0.2, 2]]; noise a ~ rows(A); f(x) = dot
 func tableRules() [][2]string {
 	pairs := [][2]string{{operands, operandsProblem}}
 	for _, f := range formula.Functions {
-		args := []string{"x + grad(f[i], x)^2", "x/2 + 0.4"}[:f.Arity()]
+		args := []string{"x + grad(f[i], x)^2/10", "x/2 + 0.4"}[:f.Arity()]
 		pairs = append(pairs, [2]string{fmt.Sprintf("x' = x - eta*%s(%s)", f.Name, strings.Join(args, ", ")), "bowl"})
 	}
 	return pairs

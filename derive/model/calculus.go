@@ -90,7 +90,8 @@ func (s *scope) gradient(at *syntax.Expr, n, x *formula.Node) *formula.Node {
 	if formula.Contains(func(m *formula.Node) bool { return m.Op == formula.OpSqrtm }, n) {
 		panic(at.Pos.Errorf("sqrtm cannot be differentiated"))
 	}
-	if n = formula.MatrixFree(n); operations(n) > maxDifferentiated {
+	n = formula.MatrixFree(n)
+	if operations(n) > maxDifferentiated {
 		panic(at.Pos.Errorf("this has more than %d operations, too many to differentiate", maxDifferentiated))
 	}
 	g := formula.Gradient(n, x)
@@ -179,7 +180,8 @@ func (s *scope) sumCall(c invocation) *formula.Node {
 	outer, shadows := s.sums[tag]
 	s.sums[tag] = l
 	defer func() {
-		if s.sums[tag] = outer; !shadows {
+		s.sums[tag] = outer
+		if !shadows {
 			delete(s.sums, tag)
 		}
 	}()

@@ -51,7 +51,8 @@ func (r *Rule) readerScope(in *Instance) *scope {
 		resize.Dim = in.Problem.Dim
 	}
 	s := newScope(claimFile, resize.Dim)
-	if s.sample.Gaussian = r.Gaussian; r.calls(true) {
+	s.sample.Gaussian = r.Gaussian
+	if r.calls(true) {
 		s.field = r.scope.field
 	}
 	s.params, s.numbers = r.Params, r.Numbers()
@@ -150,7 +151,8 @@ func (c *Claim) run(st syntax.Statement) {
 	case target.Kind == syntax.Name && strings.HasSuffix(target.Text, "'"):
 		panic(target.Pos.Errorf("a claim gives differentials, such as dx = ...").Hintf("is this file the rule? The rule comes first"))
 	default:
-		if s.assign(item); target.Kind == syntax.Name && strings.HasPrefix(target.Text, "d") && s.values[target.Text].Uses(dt) {
+		s.assign(item)
+		if target.Kind == syntax.Name && strings.HasPrefix(target.Text, "d") && s.values[target.Text].Uses(dt) {
 			panic(target.Pos.Errorf("the rule has no state %s", target.Text[1:]).Hintf("its states are %s", strings.Join(c.rule.stateNames(), ", ")))
 		}
 	}
@@ -256,7 +258,8 @@ func (c *Claim) block(item syntax.Item) {
 func (c *Claim) moment(item syntax.Item) {
 	var m Moment
 	for _, e := range item.Target.Args[1:] {
-		if m.States = append(m.States, c.rule.State(name(e))); slices.Contains(m.States, -1) {
+		m.States = append(m.States, c.rule.State(name(e)))
+		if slices.Contains(m.States, -1) {
 			panic(e.Pos.Errorf("the rule has no state %s", e.Text).Hintf("its states are %s", strings.Join(c.rule.stateNames(), ", ")))
 		}
 	}

@@ -41,7 +41,8 @@ func (s *scope) declared(e *syntax.Expr) string {
 	if _, taken := s.values[s.free(e)]; taken {
 		panic(e.Pos.Errorf("%s is defined already", e.Text))
 	}
-	if s.values[e.Text] = nil; e.Text == "dt" && s.kind == ruleFile {
+	s.values[e.Text] = nil
+	if e.Text == "dt" && s.kind == ruleFile {
 		panic(e.Pos.Errorf("dt is the differential of time in the equation").Hintf("the step size is called eta; leave this out, and define dt = eta"))
 	}
 	return e.Text
@@ -78,7 +79,8 @@ func (s *scope) declareParams(st syntax.Statement) {
 			p.Value, p.HasValue = v, true
 		}
 		// Only a value above 0 lets the engine write |c| as c and sign(c) as 1.
-		if p.Symbol = formula.Parameter(s.rename(p.Name)); p.HasValue && p.Value <= 0 {
+		p.Symbol = formula.Parameter(s.rename(p.Name))
+		if p.HasValue && p.Value <= 0 {
 			p.Symbol = formula.Symbol(p.Symbol.Name, formula.Shape{})
 		}
 		if p.HasValue {
@@ -114,7 +116,8 @@ var laws = map[string]formula.Law{"normal": formula.Normal, "rademacher": formul
 func (s *scope) declareNoise(st syntax.Statement) {
 	var names []string
 	for _, item := range st.Items {
-		if names = append(names, s.declared(item.Target)); item.Op == "" {
+		names = append(names, s.declared(item.Target))
+		if item.Op == "" {
 			continue
 		}
 		if item.Op != "~" {

@@ -120,7 +120,8 @@ func (in *Instance) Members(l formula.Label) ([][]formula.Label, error) {
 	size := []float64{1}
 	if l.Arg != nil {
 		var err error
-		if size, err = numeric.New(in.Rule.scope.numbers).Eval(l.Arg); err != nil {
+		size, err = numeric.New(in.Rule.scope.numbers).Eval(l.Arg)
+		if err != nil {
 			return nil, err
 		}
 		if !(size[0] >= 1 && size[0] <= maxBatch) {
@@ -228,7 +229,8 @@ func (in *Instance) complete(point numeric.Point) (err error) {
 	}
 	for _, z := range append([]State{{Name: formula.Time.Name, Start: in.Rule.StartTime}}, in.Rule.States...) {
 		if point[z.Name] == nil {
-			if point[z.Name], err = in.Eval(z.Start, point); err != nil {
+			point[z.Name], err = in.Eval(z.Start, point)
+			if err != nil {
 				return err
 			}
 		}
@@ -281,7 +283,8 @@ func (in *Instance) ParseTest(src Source) (n *formula.Node, err error) {
 	}
 	s := in.Rule.readerScope(in)
 	s.try(func() {
-		if n = s.certain(e); n.Shape == formula.Vector(1) {
+		n = s.certain(e)
+		if n.Shape == formula.Vector(1) {
 			n = formula.Index(n, 0)
 		}
 		if n.Shape.Rank > 0 {

@@ -26,7 +26,8 @@ const (
 
 // spend counts operations against the limit.
 func (s *scope) spend(operations int, pos syntax.Pos) {
-	if s.work += operations; s.work <= maxOperations {
+	s.work += operations
+	if s.work <= maxOperations {
 		return
 	}
 	if len(s.errors) > 0 {

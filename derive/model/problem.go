@@ -3,8 +3,8 @@ package model
 import (
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/syntax"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // Problem is a concrete objective. It is read-only.
@@ -202,6 +202,6 @@ func (p *Problem) isGaussian() bool {
 
 func (p *Problem) hasKink() bool {
 	return formula.Contains(func(n *formula.Node) bool {
-		return n.Op == formula.OpApply && slices.Contains([]string{"abs", "sign", "min", "max"}, n.Name) && n.Uses(p.point)
+		return formula.IsKink(n) && n.Uses(p.point)
 	}, p.samples()...)
 }

@@ -106,7 +106,8 @@ func (r *Rule) declare(st syntax.Statement) {
 			if len(r.States) == maxStates {
 				panic(item.Target.Pos.Errorf("a rule has at most %d states", maxStates))
 			}
-			if r.addState(s.declared(item.Target), shape, item.Target.Pos); item.Op != "" {
+			r.addState(s.declared(item.Target), shape, item.Target.Pos)
+			if item.Op != "" {
 				panic(item.Value.Pos.Errorf("a state's first value goes on a line of its own").Hintf("write start %s = ...", item.Target.Text))
 			}
 		}
@@ -161,7 +162,8 @@ func (r *Rule) assign(item syntax.Item, primed map[string]bool) {
 			panic(target.Pos.Errorf("%s is not a state, so it has no value to carry from step to step", stem).
 				Hintf("declare every state: state %s", strings.Join(names, ", ")))
 		}
-		if s.assign(item); target.Kind == syntax.Name && r.Names[s.values[stem]] == "" {
+		s.assign(item)
+		if target.Kind == syntax.Name && r.Names[s.values[stem]] == "" {
 			r.Names[s.values[stem]] = stem
 		}
 		return
@@ -302,7 +304,8 @@ func (r *Rule) chooseMain() {
 		},
 		func(z State) bool { return z.Start == nil },
 	} {
-		if r.Main = slices.IndexFunc(r.States, func(z State) bool { return z.Symbol.Shape.Rank == 1 && fits(z) }); r.Main >= 0 {
+		r.Main = slices.IndexFunc(r.States, func(z State) bool { return z.Symbol.Shape.Rank == 1 && fits(z) })
+		if r.Main >= 0 {
 			return
 		}
 	}
@@ -318,7 +321,8 @@ func (r *Rule) resolveStarts() {
 	var others []*formula.Node
 	for k, z := range r.States {
 		if k != r.Main {
-			if starts[z.Symbol], others = z.Start, append(others, z.Symbol); z.Start == nil {
+			starts[z.Symbol], others = z.Start, append(others, z.Symbol)
+			if z.Start == nil {
 				starts[z.Symbol] = formula.Zero(z.Symbol.Shape)
 			}
 		}
@@ -328,7 +332,8 @@ func (r *Rule) resolveStarts() {
 		for range len(r.States) + 1 {
 			n = formula.Substitute(n, starts)
 		}
-		if r.States[k].Start = n; n.Uses(others...) {
+		r.States[k].Start = n
+		if n.Uses(others...) {
 			panic(r.scope.positions[z.Primed].Errorf("the first value of %s depends on itself", z.Name))
 		}
 	}

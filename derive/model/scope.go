@@ -102,7 +102,8 @@ func (s *scope) eval(e *syntax.Expr) *formula.Node {
 	if e.Kind == syntax.Number {
 		return formula.Const(e.Value)
 	}
-	if s.nesting++; s.nesting > maxNesting {
+	s.nesting++
+	if s.nesting > maxNesting {
 		panic(e.Pos.Errorf("this expression is nested too deeply"))
 	}
 	var n *formula.Node

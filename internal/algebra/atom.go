@@ -8,9 +8,8 @@ import (
 	"slices"
 	"strconv"
 
-	"gonum.org/v1/gonum/stat/combin"
-
 	"github.com/sme/sme/internal/formula"
+	"gonum.org/v1/gonum/stat/combin"
 )
 
 type kind uint8
@@ -206,7 +205,8 @@ func (a atom) over(args []Expr, own formula.Label, exp frac) Expr {
 		for k, l := range drawsOf {
 			b.labels = append(b.labels, standIn(k, l))
 		}
-		if b.seal(); best == nil || bytes.Compare(b.digest[:], best.digest[:]) < 0 {
+		b.seal()
+		if best == nil || bytes.Compare(b.digest[:], best.digest[:]) < 0 {
 			best, actual = &b, drawsOf
 		}
 	}
@@ -233,7 +233,8 @@ func (a *atom) withRank(rank int) *atom {
 func (a *atom) withSample(l formula.Label) *atom {
 	b, last := *a, len(a.labels)-1
 	b.labels = slices.Clone(a.labels[:last])
-	if b.sampled = l.Law != formula.None; b.sampled {
+	b.sampled = l.Law != formula.None
+	if b.sampled {
 		b.labels = append(b.labels, standIn(last, l))
 	}
 	return b.seal()

@@ -103,7 +103,8 @@ func (t *term) refine(colours []uint64) int {
 			colours[k] = mix(colours[k], seen[k])
 		}
 		before := distinct
-		if distinct = countDistinct(colours, seen); distinct <= before {
+		distinct = countDistinct(colours, seen)
+		if distinct <= before {
 			return distinct
 		}
 	}

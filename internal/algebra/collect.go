@@ -10,7 +10,8 @@ import (
 
 // collect adds monomials and pulls out what they share, greedily, as in Horner's scheme.
 func collect(terms []monomial) *formula.Node {
-	if terms = merged(terms); len(terms) == 0 {
+	terms = merged(terms)
+	if len(terms) == 0 {
 		return formula.Int(0)
 	}
 	return factored(terms).node()
@@ -53,7 +54,8 @@ func factored(terms []monomial) monomial {
 		part, terms = bestGroup(terms)
 		parts = append(parts, part)
 	}
-	if parts = merged(parts); len(parts) <= 1 {
+	parts = merged(parts)
+	if len(parts) <= 1 {
 		return factored(parts)
 	}
 	scale := monomial{coef: commonNumber(parts)}
@@ -191,7 +193,8 @@ func bestGroup(terms []monomial) (monomial, []monomial) {
 	var keys []key
 	for k, m := range terms {
 		note := func(c key) {
-			if members[c] = append(members[c], k); len(members[c]) == 2 {
+			members[c] = append(members[c], k)
+			if len(members[c]) == 2 {
 				keys = append(keys, c)
 			}
 		}

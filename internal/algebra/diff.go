@@ -33,7 +33,8 @@ func (d Along) Of(e Expr) Expr {
 				s.splice(t.without(k), f, Mul(d.Of(apply("sign", arg)), power(arg, f.exp)))
 			}
 			u := t.clone()
-			if u.factors[k].exp = f.exp.add(whole(-1)); f.exp != whole(1) {
+			u.factors[k].exp = f.exp.add(whole(-1))
+			if f.exp != whole(1) {
 				u.coef = mulRat(u.coef, f.exp.rat())
 			}
 			if u.factors[k].exp.num == 0 {

@@ -106,7 +106,8 @@ func (x *Expander) expand(n *formula.Node) *Series {
 	case formula.OpAdd, formula.OpStack:
 		parts := make([]*Series, len(n.Args))
 		for k := range parts {
-			if parts[k] = arg(k); n.Op == formula.OpStack {
+			parts[k] = arg(k)
+			if n.Op == formula.OpStack {
 				parts[k] = mapSeries(axes, parts[k], with([]string{",i->i", "j,i->ij"}[len(axes)-1], unit(k, axes[0])))
 			}
 		}

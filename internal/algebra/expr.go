@@ -42,7 +42,8 @@ func (b *Budget) Keep(e Expr) Expr {
 }
 
 func (b *Budget) spend(t *term) {
-	if b.spent += 1 + len(t.factors); b.spent > maxWork {
+	b.spent += 1 + len(t.factors)
+	if b.spent > maxWork {
 		tooLarge()
 	}
 }
@@ -238,7 +239,8 @@ func (s *sum) add(t *term) {
 		t = t.withCoef(new(big.Rat).Add(old.coef, t.coef))
 	}
 	s.terms[t.key] = t
-	if s.budget.spend(t); len(s.terms) > maxTerms {
+	s.budget.spend(t)
+	if len(s.terms) > maxTerms {
 		tooLarge()
 	}
 }

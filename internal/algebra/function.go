@@ -67,7 +67,8 @@ func numberPower(c *big.Rat, r frac) Expr {
 	split := func(v *big.Int, exp frac) {
 		n, q, rest := new(big.Int).Set(v), new(big.Int), new(big.Int)
 		for p := big.NewInt(2); n.BitLen() > 1 && p.Int64() < 100; {
-			if q.QuoRem(n, p, rest); rest.Sign() != 0 {
+			q.QuoRem(n, p, rest)
+			if rest.Sign() != 0 {
 				p = big.NewInt(p.Int64() + 1)
 				continue
 			}

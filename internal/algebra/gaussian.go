@@ -60,7 +60,8 @@ func affine(e Expr, l formula.Label) bool {
 		for _, f := range t.factors {
 			for _, i := range f.draws() {
 				if b := t.binder(i); b.mode == free && *b.label == l {
-					if count++; count > 1 || f.exp != whole(1) || !f.isDrawOf(i) {
+					count++
+					if count > 1 || f.exp != whole(1) || !f.isDrawOf(i) {
 						return false
 					}
 				}

@@ -151,7 +151,8 @@ func (n *network) branch(pieces []piece, i index) monomial {
 	cycle := i
 	if count == 1 && !hidden {
 		var children []*formula.Node
-		if children, cycle = n.children(rest, others); cycle < 0 {
+		children, cycle = n.children(rest, others)
+		if cycle < 0 {
 			return n.applyPiece(p, slices.Index(p.axes(), i), children)
 		}
 	}

@@ -48,7 +48,8 @@ func (t *term) resolveDeltas() {
 			break
 		}
 		to, from := slices.Min(t.factors[k].slots), slices.Max(t.factors[k].slots)
-		if t.factors = slices.Delete(t.factors, k, k+1); to == from {
+		t.factors = slices.Delete(t.factors, k, k+1)
+		if to == from {
 			continue
 		}
 		for _, f := range t.factors {
@@ -102,7 +103,8 @@ func (t *term) reducePowers() bool {
 			alone := f.slots[0] >= bound
 			for j, g := range t.factors {
 				if j != k && slices.Contains(g.slots, f.slots[0]) {
-					if alone = false; g.atom.kind == unitAtom {
+					alone = false
+					if g.atom.kind == unitAtom {
 						return false
 					}
 				}

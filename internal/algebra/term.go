@@ -101,14 +101,16 @@ func (t *term) absorb(u *term, axes []index, of *factor) {
 		at := -1
 		if b.mode == free {
 			if of != nil {
-				if at = slices.Index(of.atom.labels, *b.label); at >= 0 {
+				at = slices.Index(of.atom.labels, *b.label)
+				if at >= 0 {
 					place[k] = of.slots[at]
 					continue
 				}
 			}
 			at = slices.IndexFunc(t.binders, func(c binder) bool { return c.mode == free && *c.label == *b.label })
 		}
-		if place[k] = bound + index(at); at < 0 {
+		place[k] = bound + index(at)
+		if at < 0 {
 			place[k] = t.bind(b)
 		}
 	}

@@ -85,7 +85,8 @@ func broadcast(args []*Node) (Shape, []*Node) {
 		if a.Shape.Rank > shape.Rank {
 			shape = a.Shape
 		}
-		if bare[i] = a; a.Op == OpFill {
+		bare[i] = a
+		if a.Op == OpFill {
 			bare[i] = a.Args[0]
 		}
 	}

@@ -84,7 +84,8 @@ func (f matrixFree) multiply(m, u *Node, transposed bool) *Node {
 	case OpStack:
 		parts := make([]*Node, len(m.Args))
 		for i, row := range m.Args {
-			if parts[i] = Dot(f.value(row), u); transposed {
+			parts[i] = Dot(f.value(row), u)
+			if transposed {
 				parts[i] = Mul(Index(u, i), f.value(row))
 			}
 		}

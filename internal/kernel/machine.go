@@ -1,10 +1,10 @@
 package kernel
 
 import (
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/vm"
 )
 

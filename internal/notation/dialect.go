@@ -106,7 +106,8 @@ var mathML = dialect{
 	space: `<mspace width="0.17em"/>`, hadamard: "<mo>⊙</mo>", colon: "<mo>:</mo>", dot: "<mo>·</mo>",
 	letter: func(s string) string {
 		r := firstRune(s)
-		if s = strings.NewReplacer("𝔼", "E", "ᵀ", "⊤").Replace(s); !unicode.IsLetter(r) || r == '𝔼' || unicode.Is(unicode.Greek, r) && unicode.IsUpper(r) {
+		s = strings.NewReplacer("𝔼", "E", "ᵀ", "⊤").Replace(s)
+		if !unicode.IsLetter(r) || r == '𝔼' || unicode.Is(unicode.Greek, r) && unicode.IsUpper(r) {
 			return `<mi mathvariant="normal">` + html.EscapeString(s) + "</mi>"
 		}
 		return element("mi", html.EscapeString(s))

@@ -23,7 +23,8 @@ func (p *Printer) Rows(rows ...Row) string {
 	var lines []string
 	lefts, widest := make([]string, len(rows)), 0
 	for k, r := range rows {
-		if lefts[k] = r.Prefix + p.Formula(r.Left); isDifferential(r.Left) {
+		lefts[k] = r.Prefix + p.Formula(r.Left)
+		if isDifferential(r.Left) {
 			lefts[k] = r.Prefix + p.differential(p.name(strings.TrimPrefix(r.Left.Name, "d ")))
 		}
 		widest = max(widest, p.d.width(lefts[k]))
@@ -89,7 +90,8 @@ func (p *Printer) fill(text string, width int) (lines []string) {
 	penalties, widths := make([]int, n+1), make([]int, n+1) // before each chunk
 	for i, depth := 0, 0; i < n; i++ {
 		c := chunks[i]
-		if penalties[i] = 4 + 3*depth; p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
+		penalties[i] = 4 + 3*depth
+		if p.style != Source && strings.HasPrefix(c, p.d.hadamard) {
 			penalties[i] += 6
 		} else if p.style == LaTeX && (strings.HasPrefix(c, p.d.space) || strings.HasPrefix(c, "/")) {
 			penalties[i] += 12
@@ -127,7 +129,8 @@ func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 		}
 		size := 1
 		for _, a := range shown(n) {
-			if visit(a); a != p.implied || n.Op != formula.OpCall && n.Op != formula.OpAlias {
+			visit(a)
+			if a != p.implied || n.Op != formula.OpCall && n.Op != formula.OpAlias {
 				size = min(size+sizes[a], 1e6)
 			}
 		}

@@ -171,7 +171,8 @@ func (p *Printer) word(n *formula.Node) printed {
 }
 
 func (p *Printer) print(n *formula.Node) printed {
-	if n = p.plain(n); p.named(n) {
+	n = p.plain(n)
+	if p.named(n) {
 		return atom(p.name(p.abbrev[n]))
 	}
 	return p.spell(n)
@@ -209,7 +210,8 @@ func (p *Printer) flatten(op formula.Op, n *formula.Node) []*formula.Node {
 	}
 	var out []*formula.Node
 	for _, a := range n.Args {
-		if a = p.plain(a); p.named(a) {
+		a = p.plain(a)
+		if p.named(a) {
 			out = append(out, a)
 		} else {
 			out = append(out, p.flatten(op, a)...)
@@ -257,7 +259,8 @@ func (p *Printer) quotient(n *formula.Node) (q quotient) {
 		}
 	}
 	q.negative = coef.Sign() < 0
-	if coef.Abs(coef); !coef.IsInt() && decimal(coef) == "" {
+	coef.Abs(coef)
+	if !coef.IsInt() && decimal(coef) == "" {
 		q.below = slices.Insert(q.below, 0, formula.Const(new(big.Rat).SetInt(coef.Denom())))
 		coef.SetInt(coef.Num())
 	}
@@ -329,7 +332,8 @@ func (p *Printer) root(n *formula.Node) printed {
 	case Source:
 		return p.function("sqrt", n)
 	case Text:
-		if n = p.plain(n); !p.named(n) && (n.Op == formula.OpCall || n.Op == formula.OpApply) {
+		n = p.plain(n)
+		if !p.named(n) && (n.Op == formula.OpCall || n.Op == formula.OpApply) {
 			return printed{"√" + p.d.fence("(", p.print(n).text, ")"), powerLevel}
 		}
 		return printed{"√" + p.at(atomLevel, n), powerLevel}

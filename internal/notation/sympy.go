@@ -132,7 +132,8 @@ func (s *python) value(n *formula.Node) string {
 	}
 	if _, ok := s.names[n]; !ok {
 		code := s.code(n)
-		if s.names[n] = s.fresh("u"); (n.Op == formula.OpSymbol || n.Op == formula.OpTable) && n.Name[0] != '_' {
+		s.names[n] = s.fresh("u")
+		if (n.Op == formula.OpSymbol || n.Op == formula.OpTable) && n.Name[0] != '_' {
 			s.names[n] = n.Name + "_" // no keyword or helper ends so
 		}
 		sc := s.home(n)

@@ -103,7 +103,8 @@ func (e *Evaluator) update(c *cell) error {
 	if c.time > 0 && !slices.ContainsFunc(c.draws, func(d *draw) bool { return d.time > c.time }) {
 		return nil
 	}
-	if e.work += len(c.value) + 20; e.work > maxWork {
+	e.work += len(c.value) + 20
+	if e.work > maxWork {
 		return fmt.Errorf("the means in this formula are too large to sum")
 	}
 	var err error
@@ -120,7 +121,8 @@ func (e *Evaluator) update(c *cell) error {
 	if err != nil {
 		return err
 	}
-	if c.time = e.clock; e.noise != nil && (len(c.args) > 0 || c.node.Op == formula.OpTable) {
+	c.time = e.clock
+	if e.noise != nil && (len(c.args) > 0 || c.node.Op == formula.OpTable) {
 		for i, v := range c.value {
 			// A division by zero is exact, and erf or exp may take it.
 			if math.Abs(v) > overflow && (!math.IsInf(v, 0) || c.node.Op == formula.OpApply) {

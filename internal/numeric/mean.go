@@ -7,9 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sme/sme/internal/formula"
+	"gonum.org/v1/gonum/floats"
 )
 
 // hermitePoints are the Gauss–Hermite rules tried in turn, until two agree.
@@ -126,7 +125,8 @@ func (e *Evaluator) chooseRule(c *cell) error {
 	p := []float64{0}
 	if l.Arg != nil {
 		var err error
-		if p, err = e.Eval(l.Arg); err != nil {
+		p, err = e.Eval(l.Arg)
+		if err != nil {
 			return err
 		}
 	}
@@ -177,7 +177,8 @@ func (e *Evaluator) refine(c *cell) error {
 	}
 	size, err := e.integrate(c, coarse)
 	for err == nil && floats.Distance(fine, c.value, 1) > agreement*size {
-		if c.grade++; c.grade == len(hermitePoints) {
+		c.grade++
+		if c.grade == len(hermitePoints) {
 			c.rule = nil
 			return errDiverges
 		}

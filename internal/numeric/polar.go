@@ -4,10 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sme/sme/internal/formula"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
-
-	"github.com/sme/sme/internal/formula"
 )
 
 // reach is the distance, in standard deviations, beyond which a Gaussian has no weight.
@@ -30,7 +29,8 @@ func (e *Evaluator) cone(c *cell) (tip [2]float64, found bool, err error) {
 	var at [3][]float64
 	for k, draw := range [][]float64{{0, 0}, {1, 0}, {0, 1}} {
 		e.Draw(l, draw...)
-		if at[k], err = e.Eval(u); err != nil {
+		at[k], err = e.Eval(u)
+		if err != nil {
 			return tip, false, err
 		}
 	}

@@ -85,7 +85,8 @@ func (l lowering) block(results []*formula.Node, inside func(*formula.Node) bool
 		if seen[n] || !inside(n) {
 			return
 		}
-		if seen[n], weight = true, 1; !own(n) || isLoop(n) {
+		seen[n], weight = true, 1
+		if !own(n) || isLoop(n) {
 			weight = 2
 		}
 		if own(n) && isLoop(n) {

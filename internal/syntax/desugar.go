@@ -76,7 +76,8 @@ func groupEnd(in []token, i int) int {
 		if in[i].is("(", "[", "⟨") {
 			depth++
 		} else if in[i].is(")", "]", "⟩") {
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		}

@@ -106,7 +106,8 @@ func convert(node ast.Node, tokens []token) (*Expr, *Error) {
 	case *ast.BinaryNode:
 		e.Kind, args = Binary, []ast.Node{n.Left, n.Right}
 	case *ast.CallNode:
-		if e.Kind, args = Call, n.Arguments; t.text != applyName {
+		e.Kind, args = Call, n.Arguments
+		if t.text != applyName {
 			e.Args = []*Expr{{Kind: Name, Pos: t.pos, Text: t.text}}
 		}
 	case *ast.MemberNode:

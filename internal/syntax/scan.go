@@ -162,10 +162,12 @@ func (s *scanner) token() *Error {
 func (s *scanner) superscript() *Error {
 	start := s.pos
 	digits, negative := strings.CutPrefix(norm.NFKC.String(s.take(among(superscripts))), "−")
-	if s.take(unicode.IsSpace); digits == "" || strings.Contains(digits, "−") || among("^ᐟ"+superscripts)(s.peek(0)) || s.peek(0) == '*' && s.peek(1) == '*' {
+	s.take(unicode.IsSpace)
+	if digits == "" || strings.Contains(digits, "−") || among("^ᐟ"+superscripts)(s.peek(0)) || s.peek(0) == '*' && s.peek(1) == '*' {
 		return start.Errorf("a superscript is one whole exponent").Hintf("write other powers with ^ and brackets, as in x^(1/2)")
 	}
-	if s.emit(markToken, "^", start); negative {
+	s.emit(markToken, "^", start)
+	if negative {
 		s.emit(markToken, "-", start)
 	}
 	s.emit(numberToken, digits, start)
@@ -231,7 +233,8 @@ func (s *scanner) name() *Error {
 		if subscript {
 			piece = "_" + piece
 		}
-		if name, greek = name+piece, isGreek; len(name) > maxNameLength {
+		name, greek = name+piece, isGreek
+		if len(name) > maxNameLength {
 			return start.Errorf("this name is longer than %d characters", maxNameLength)
 		}
 	}
@@ -260,12 +263,14 @@ func (s *scanner) mark() *Error {
 		s.pos.Col++
 	}
 	s.pos.Col++
-	if s.emit(markToken, text, start); text == "‖" && s.peek(0) == '₂' {
+	s.emit(markToken, text, start)
+	if text == "‖" && s.peek(0) == '₂' {
 		s.pos.Col++
 	}
 	switch n := len(s.open); text {
 	case "(", "[", "⟨":
-		if s.open = append(s.open, token{markToken, text, start}); n >= maxNesting {
+		s.open = append(s.open, token{markToken, text, start})
+		if n >= maxNesting {
 			return start.Errorf("brackets are nested more than %d deep", maxNesting)
 		}
 	case ")", "]", "⟩":

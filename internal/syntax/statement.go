@@ -97,14 +97,16 @@ func statement(tokens []token, end Pos) (Statement, *Error) {
 		}
 	}
 	if s.Keyword == "state" || s.Keyword == "noise" {
-		if s.Scalar = len(tokens) > 1 && tokens[0].text == "scalar" && tokens[1].kind == nameToken; s.Scalar {
+		s.Scalar = len(tokens) > 1 && tokens[0].text == "scalar" && tokens[1].kind == nameToken
+		if s.Scalar {
 			tokens = tokens[1:]
 		}
 	}
 	for {
 		n, stop := find(tokens, ","), end
 		if n < len(tokens) {
-			if stop = tokens[n].pos; s.Keyword == "" {
+			stop = tokens[n].pos
+			if s.Keyword == "" {
 				return s, stop.Errorf("unexpected ,").Hintf("assign one name at a time, and write decimals with a point")
 			}
 		}
@@ -149,7 +151,8 @@ func parseItem(tokens []token, end Pos) (item Item, err *Error) {
 		item.Target, err = parseExpr(tokens, end)
 		return item, err
 	}
-	if item.Target, err = parseExpr(tokens[:n], tokens[n].pos); err != nil {
+	item.Target, err = parseExpr(tokens[:n], tokens[n].pos)
+	if err != nil {
 		return item, err
 	}
 	item.Op = tokens[n].text

@@ -4,12 +4,11 @@ import (
 	"cmp"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/program"
+	"gonum.org/v1/gonum/mat"
 )
 
 type compiler struct {
@@ -80,7 +79,8 @@ func lastReaders(steps []program.Step, results []*formula.Node) map[*formula.Nod
 	var read func(k int, nodes []*formula.Node)
 	read = func(k int, nodes []*formula.Node) {
 		for _, n := range nodes {
-			if last[n] = max(last[n], k); !seen[n] {
+			last[n] = max(last[n], k)
+			if !seen[n] {
 				seen[n] = true
 				read(k, n.Inputs())
 			}
@@ -184,7 +184,8 @@ func (c *compiler) noise(n *formula.Node) *Value {
 		drawn = c.frames[k].outcome
 	} else if drawn = c.m.Draws[l]; drawn == nil {
 		drawn = &Value{size: n.Shape.Len(), n: c.n}
-		if c.m.Draws[l] = drawn; l.Law == formula.Rows {
+		c.m.Draws[l] = drawn
+		if l.Law == formula.Rows {
 			drawn.size = 1
 		}
 	}

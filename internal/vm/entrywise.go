@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // kernels are the fast forms of functions. One that has none is taken number by number.

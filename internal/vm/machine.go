@@ -5,8 +5,8 @@ package vm
 import (
 	"slices"
 
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/program"
 )
@@ -75,7 +75,8 @@ func New(results []*formula.Node, constants, probe numeric.Point) (*Program, err
 	if err != nil {
 		return nil, err
 	}
-	if p.cubatures, err = Cubatures(means, probe); err != nil {
+	p.cubatures, err = Cubatures(means, probe)
+	if err != nil {
 		return nil, err
 	}
 	// A cubature belongs to the very node for which it was refined.

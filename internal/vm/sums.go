@@ -5,10 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/sme/sme/codegen/lanes"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/lanes"
+	"gonum.org/v1/gonum/floats"
 )
 
 // term is a number times a product of values.

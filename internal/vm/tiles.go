@@ -1,6 +1,6 @@
 package vm
 
-import "github.com/sme/sme/codegen/lanes"
+import "github.com/sme/sme/internal/lanes"
 
 // A program with long vectors runs on a few paths at a time, so that they stay in
 // the cache. Each path gets the same bits either way.

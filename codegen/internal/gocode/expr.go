@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -121,7 +120,8 @@ func (w *Writer) product(n *formula.Node, i jen.Code) (int, expr) {
 	}
 	gather(n)
 	sign := coef.Sign()
-	if coef.Abs(coef); len(above) == 0 || coef.Cmp(big.NewRat(1, 1)) != 0 {
+	coef.Abs(coef)
+	if len(above) == 0 || coef.Cmp(big.NewRat(1, 1)) != 0 {
 		above = append([]expr{w.number(coef)}, above...)
 	}
 	if len(below) == 0 {

@@ -47,7 +47,8 @@ func (names Names) New(stem string) string {
 
 // Title returns s with a capital first letter.
 func Title(s string) string {
-	if s = strings.TrimLeft(s, "_"); s == "" || !unicode.IsLetter(rune(s[0])) {
+	s = strings.TrimLeft(s, "_")
+	if s == "" || !unicode.IsLetter(rune(s[0])) {
 		return "P" + s
 	}
 	return strings.ToUpper(s[:1]) + s[1:]

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/dave/jennifer/jen"
-
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/program"
 )
@@ -192,7 +191,8 @@ func (w *Writer) Buffer(stem string, size int) string {
 	for k < len(w.Unit.Buffers) && (w.buffers[k] || w.Unit.Buffers[k] != size) {
 		k++
 	}
-	if w.buffers[k] = true; k == len(w.Unit.Buffers) {
+	w.buffers[k] = true
+	if k == len(w.Unit.Buffers) {
 		w.Unit.Buffers = append(w.Unit.Buffers, size)
 	}
 	name := w.Names.New(stem)

@@ -54,7 +54,8 @@ func slowedText(rule *model.Rule, rates []*formula.Node) string {
 		rest := string(line[p.Pos.Col-1:])
 		end := strings.IndexAny(rest+";", ",;#")
 		lines[p.Pos.Line-1] = string(line[:p.Pos.Col-1]) + c + rest[len(strings.TrimRight(rest[:end], " ")):]
-		if first = min(first, p.Pos.Line); strings.Contains(lines[first-1], ";") {
+		first = min(first, p.Pos.Line)
+		if strings.Contains(lines[first-1], ";") {
 			first-- // the line holds other statements, which may use the rate
 		}
 	}

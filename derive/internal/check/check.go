@@ -184,7 +184,8 @@ func (c *checker) moments() {
 		series := x.Expand(product)
 		var derived []algebra.Expr
 		for p := range 2*c.Order + 1 {
-			if derived = append(derived, algebra.Expect(series.At(p))); derived[p].CrossesJump() || series.Lead(0) < 0 {
+			derived = append(derived, algebra.Expect(series.At(p)))
+			if derived[p].CrossesJump() || series.Lead(0) < 0 {
 				panic(&algebra.Error{Message: "this moment has no expansion to that order", At: []*formula.Node{m.Value}})
 			}
 		}

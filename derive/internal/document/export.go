@@ -61,7 +61,8 @@ func (e writer) json(values *equation.Values) (string, error) {
 	}
 	for a, z := range v.states {
 		for q, drift := range v.drift {
-			if out.Drift.set(q, z.Name, drift[a]); e.States[a] == e.Rule.Main {
+			out.Drift.set(q, z.Name, drift[a])
+			if e.States[a] == e.Rule.Main {
 				out.ModifiedLoss.set(q, z.Name, v.loss[a][q])
 			}
 		}

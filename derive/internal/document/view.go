@@ -90,7 +90,8 @@ func SpellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
 			o := sampledIn(m).Objective()
 			o.Sample = formula.Label{Name: "i", Law: formula.Sample}
 			g := formula.Call(o, 1, m.Args[1])
-			if spelt[m] = formula.Cov(g, g); len(m.Free()) > 0 { // cov would take the mean over the point too
+			spelt[m] = formula.Cov(g, g)
+			if len(m.Free()) > 0 { // cov would take the mean over the point too
 				spelt[m] = m.Args[0]
 			}
 		}
@@ -170,7 +171,8 @@ func brownianForm(noise []*formula.Node, power match.Power) []*formula.Node {
 	counts := map[string]int{}
 	for k, n := range sources {
 		name := []string{"B", "W", ""}[n.Shape.Rank]
-		if counts[name]++; counts[name] > 1 {
+		counts[name]++
+		if counts[name] > 1 {
 			name += strconv.Itoa(counts[name])
 		}
 		dW := notation.Differential(name, n.Shape)

@@ -36,7 +36,8 @@ func Write(found *equation.Equation, layout Layout) (text string, err error) {
 	e := writer{found}
 	var values *equation.Values
 	if layout.At != nil {
-		if values, err = e.At(layout.At); err != nil {
+		values, err = e.At(layout.At)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -75,7 +76,8 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 	known := slices.Concat(v.formulas(), each.Of(e.Rule.Params, func(p model.Param) *formula.Node { return p.Symbol }),
 		each.Of(e.Rule.States, func(z model.State) *formula.Node { return z.Symbol }))
 	lower := notation.New(styles[d.format], nil, known...)
-	if d.printer = lower; layout.Steps {
+	d.printer = lower
+	if layout.Steps {
 		e.writeSteps(d)
 	}
 	d.printer = notation.New(styles[d.format], v.states, known...)

@@ -52,7 +52,8 @@ func (e *Equation) Process() (p *Process, err error) {
 				}))
 			}
 			p.LargeNoise = p.LargeNoise || !c.Diffusion[0][a][a].IsZero()
-			if p.Start = append(p.Start, z[a]); e.Fast != nil {
+			p.Start = append(p.Start, z[a])
+			if e.Fast != nil {
 				p.Start[a], p.Decay = formula.Add(z[a], formula.Mul(formula.Eta, e.StartShift(a))), e.Fast.Decay
 			}
 		}

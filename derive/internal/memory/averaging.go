@@ -134,7 +134,8 @@ func (r *reduction) findShift(t *witness.Tester) error {
 		shift := algebra.Fold(c)
 		if r.linearised || r.transients != nil {
 			var err error
-			if shift, err = r.transientSum(r.slow[a]); err != nil {
+			shift, err = r.transientSum(r.slow[a])
+			if err != nil {
 				return err
 			}
 		}

@@ -131,7 +131,8 @@ func (r *reduction) affinePart(e algebra.Expr, z *formula.Node) (λ *formula.Nod
 		return nil, e, false
 	}
 	rest = algebra.Substitute(e, map[*formula.Node]algebra.Expr{z: algebra.Leaf(z).Times(0, 1)})
-	if λ = algebra.Fold(algebra.Mul(algebra.Sub(e, rest), algebra.Pow(algebra.Leaf(z), -1, 1))); λ.Op == formula.OpFill {
+	λ = algebra.Fold(algebra.Mul(algebra.Sub(e, rest), algebra.Pow(algebra.Leaf(z), -1, 1)))
+	if λ.Op == formula.OpFill {
 		λ = λ.Args[0]
 	}
 	return λ, rest, madeOfParameters(r.rule, λ)

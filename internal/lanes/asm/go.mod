@@ -1,4 +1,4 @@
-module github.com/sme/sme/codegen/lanes/asm
+module github.com/sme/sme/internal/lanes/asm
 
 go 1.26.0
 

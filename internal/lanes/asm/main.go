@@ -2,7 +2,7 @@
 // vector operations, and printed as AVX-512, as AVX2 and, where the order of roundings matters, as
 // scalar Go. All three therefore give the same bits.
 //
-// Run it with "go generate ./codegen/lanes".
+// Run it with "go generate ./internal/lanes".
 package main
 
 import (
@@ -18,7 +18,7 @@ import (
 	"github.com/mmcloughlin/avo/printer"
 )
 
-var config = printer.Config{Name: "codegen/lanes/asm", Pkg: "lanes"}
+var config = printer.Config{Name: "internal/lanes/asm", Pkg: "lanes"}
 
 func main() {
 	dir := flag.String("dir", "", "directory of package lanes")
