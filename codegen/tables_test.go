@@ -17,7 +17,7 @@ import (
 const operands = `noise z ~ normal
 g = grad(f[i], x)
 M = outer(g, x) + transpose(outer(x, x^2)*diag(x)) + I
-x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z + cov(g, g)*x/10 + dot(g, x - x + 1))/50`
+x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z + cov(g, g)*x/10 + dot(g, 0*x + 1))/50`
 
 const operandsProblem = `A = [[1, 0.5], [0.2, 2]]; noise a ~ rows(A); f(x) = dot(a, [x[1], x[0]^2]) + dot(x, A*x); start x = [1, 2]`
 

@@ -127,12 +127,14 @@ func Grad(e Expr, x *formula.Node) Expr {
 // Substitute replaces symbols by values. A random value may only replace a symbol
 // that stands outside every function.
 func Substitute(e Expr, values map[*formula.Node]Expr) Expr {
-	return substitution{values, map[formula.Digest]Expr{}}.of(e)
+	return substitution{values, map[formula.Digest]Expr{}, false}.of(e)
 }
 
 type substitution struct {
 	values map[*formula.Node]Expr
 	atoms  map[formula.Digest]Expr
+	// outsideCalls leaves the points at which the objective is taken as they are.
+	outsideCalls bool
 }
 
 func (r substitution) of(e Expr) Expr {
@@ -140,7 +142,7 @@ func (r substitution) of(e Expr) Expr {
 	for _, t := range e.terms {
 		partial := []*term{{coef: t.coef, binders: t.binders}}
 		for _, f := range t.factors {
-			if !slices.ContainsFunc(f.atom.symbols, func(s *formula.Node) bool { _, ok := r.values[s]; return ok }) {
+			if !r.changes(f.atom) {
 				for _, u := range partial {
 					u.factors = append(u.factors, f)
 				}
@@ -165,6 +167,11 @@ func (r substitution) of(e Expr) Expr {
 		}
 	}
 	return s.expr()
+}
+
+func (r substitution) changes(a *atom) bool {
+	replaced := func(s *formula.Node) bool { _, ok := r.values[s]; return ok }
+	return slices.ContainsFunc(a.symbols, replaced) && (!r.outsideCalls || a.kind != callAtom)
 }
 
 func (r substitution) atom(a *atom) Expr {

@@ -41,14 +41,15 @@ func (e *Equation) Process() (p *Process, err error) {
 	p = &Process{Rule: e.Rule, Order: e.Order, States: e.States, CountsSteps: e.CountsSteps}
 	c, z := e.General, e.Symbols()
 	err = algebra.Try(func() {
+		fold := e.folder()
 		for a := range z {
-			p.Drift = append(p.Drift, match.Sum(len(c.Drift), z[a].Shape, func(q int) *formula.Node { return algebra.FoldForCode(c.Drift[q][a]) }))
+			p.Drift = append(p.Drift, match.Sum(len(c.Drift), z[a].Shape, func(q int) *formula.Node { return fold(c.Drift[q][a]) }))
 			p.Diffusion = append(p.Diffusion, each.Place(e.States, func(b int) *formula.Node {
-				return match.Sum(len(c.Diffusion), BlockShape(z[a], z[b]), func(q int) *formula.Node { return algebra.FoldForCode(c.Diffusion[q][a][b]) })
+				return match.Sum(len(c.Diffusion), BlockShape(z[a], z[b]), func(q int) *formula.Node { return fold(c.Diffusion[q][a][b]) })
 			}))
 			if c.Noise != nil {
 				p.Noise = append(p.Noise, match.Sum(len(c.Noise), z[a].Shape, func(q int) *formula.Node {
-					return algebra.FoldForCode(algebra.Sub(c.Noise[q][a], algebra.Expect(c.Noise[q][a])))
+					return fold(algebra.Sub(c.Noise[q][a], algebra.Expect(c.Noise[q][a])))
 				}))
 			}
 			p.LargeNoise = p.LargeNoise || !c.Diffusion[0][a][a].IsZero()
@@ -71,11 +72,12 @@ func (e *Equation) Fluctuation() *Process {
 	own, jumps := p.Noise, false
 	p.Noise = nil
 	if algebra.Try(func() {
+		fold := e.folder()
 		for a, z := range e.Symbols() {
 			p.Noise = append(p.Noise, match.Sum(min(e.Matcher.NoiseLead(2)+2, 2*e.Order+1), z.Shape, func(q int) *formula.Node {
 				noise := e.Matcher.Noise(a, q+1)
 				jumps = jumps || noise.CrossesJump()
-				return algebra.FoldForCode(noise)
+				return fold(noise)
 			}))
 		}
 	}) != nil || jumps || slices.Equal(own, p.Noise) {

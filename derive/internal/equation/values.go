@@ -43,10 +43,11 @@ func (e *Equation) At(point numeric.Point) (v *Values, err error) {
 	}
 	nonzero := func(x algebra.Expr) bool { return !x.IsZero() }
 	return v, algebra.Try(func() {
+		fold := e.folder()
 		for q, drift := range e.General.Drift {
 			for _, b := range drift {
 				if slices.ContainsFunc(drift, nonzero) {
-					v.Drift[match.Power(q)] = append(v.Drift[match.Power(q)], values(algebra.FoldForCode(b))...)
+					v.Drift[match.Power(q)] = append(v.Drift[match.Power(q)], values(fold(b))...)
 				}
 			}
 		}
@@ -57,7 +58,7 @@ func (e *Equation) At(point numeric.Point) (v *Values, err error) {
 				}
 				rows := make([][]float64, e.On.Resize(e.Symbols()[a]).Shape.Len())
 				for _, block := range row {
-					entries := values(algebra.FoldForCode(block))
+					entries := values(fold(block))
 					for i, width := 0, len(entries)/len(rows); i < len(rows); i++ {
 						rows[i] = append(rows[i], entries[i*width:(i+1)*width]...)
 					}
