@@ -1,13 +1,11 @@
 package document
 
 import (
-	"math"
 	"slices"
 
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
-	"github.com/sme/sme/internal/numeric"
 )
 
 // This file finds what is said beside an equation: what its signs mean, what it
@@ -175,16 +173,4 @@ func (e writer) singularities(v *view) (zeros []*formula.Node) {
 		}
 	})
 	return zeros
-}
-
-// transientLeft is the share of a transient that is left when it is said to be over.
-const transientLeft = 0.01
-
-// transientSteps returns after how many steps the transient is over, if the rates have values.
-func (e writer) transientSteps() (int, bool) {
-	rate, err := numeric.New(e.Rule.Numbers()).Eval(e.Fast.Decay)
-	if err != nil {
-		return 0, false
-	}
-	return max(int(math.Ceil(math.Log(transientLeft)/math.Log(rate[0]))), 1), true
 }
