@@ -1,11 +1,8 @@
 package model
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -15,7 +12,6 @@ import (
 
 	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/algebra/syntax"
-	"github.com/sme/sme/derive/internal/table"
 )
 
 // This file holds the builders of a problem's vectors and matrices.
@@ -37,7 +33,8 @@ func (s *scope) size(e *syntax.Expr) int {
 // sized refuses a builder where the dimension must stay open.
 func (s *scope) sized(c invocation) {
 	if s.kind != problemFile && s.dim == formula.D {
-		panic(c.callee.Pos.Errorf("%s has a fixed size, so it belongs in a problem", c.callee.Text).Hintf("a scalar stands for a vector with that value in every entry"))
+		panic(c.callee.Pos.Errorf("%s has a fixed size, so it belongs in a problem", c.callee.Text).
+			Hintf("a scalar stands for a vector with that value in every entry"))
 	}
 }
 
@@ -137,128 +134,4 @@ func (s *scope) standardizeCall(c invocation) *formula.Node {
 		m.SetCol(j, column)
 	}
 	return s.built(c, n.Shape, data)
-}
-
-// dataFiles are what a problem's builders keep from one reading of it to the next.
-type dataFiles struct {
-	dir    string
-	tables map[string]*table.Table
-	// numeric has each file's numeric columns, found before any row is dropped.
-	numeric map[string][]int
-	// spd has the random matrices, which take long to make, by their arguments.
-	spd map[[3]float64][]float64
-}
-
-func newData(dir string) *dataFiles {
-	return &dataFiles{dir: dir, tables: map[string]*table.Table{}, numeric: map[string][]int{}, spd: map[[3]float64][]float64{}}
-}
-
-func text(e *syntax.Expr) string {
-	if e.Kind != syntax.String {
-		panic(e.Pos.Errorf("expected text in quotes"))
-	}
-	return e.Text
-}
-
-// columns opens the file of a csv or labels call, and finds the columns that it reads.
-func (s *scope) columns(c invocation) (path string, columns []int) {
-	if s.kind != problemFile {
-		panic(c.callee.Pos.Errorf("%s belongs in a problem", c.callee.Text))
-	}
-	d, at := s.data, c.args[0]
-	if path = filepath.FromSlash(text(at)); !filepath.IsAbs(path) {
-		path = filepath.Join(d.dir, path)
-	}
-	if d.tables[path] == nil {
-		t, err := readTable(path)
-		if err != nil {
-			panic(at.Pos.Errorf("%v", err))
-		}
-		d.tables[path], d.numeric[path] = t, t.Numeric()
-	}
-	names := c.args[1:]
-	if c.callee.Text == "labels" {
-		names = names[:min(len(names), 1)]
-	}
-	for _, e := range names {
-		column, err := d.tables[path].Column(text(e))
-		if err != nil {
-			panic(e.Pos.Errorf("%v", err))
-		}
-		columns = append(columns, column)
-	}
-	if columns == nil {
-		if columns = d.numeric[path]; len(columns) == 0 {
-			panic(at.Pos.Errorf("%s has no numeric column", path).Hintf("cells are separated by commas, semicolons or tabs"))
-		}
-	}
-	return path, columns
-}
-
-func readTable(path string) (*table.Table, error) {
-	if info, err := os.Stat(path); err != nil {
-		return nil, err
-	} else if !info.Mode().IsRegular() || info.Size() > table.MaxBytes {
-		return nil, errors.New(path + " is not a plain file of at most 64 MB")
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return table.Parse(path, data)
-}
-
-func cells(at *syntax.Expr, data []float64, err error) []float64 {
-	switch {
-	case errors.Is(err, table.ErrMissing):
-		panic(at.Pos.Errorf("%v", err).Hintf("to leave such rows out of every table, add the line: drop incomplete"))
-	case err != nil:
-		panic(at.Pos.Errorf("%v", err))
-	case len(data) == 0:
-		panic(at.Pos.Errorf("%s has no complete row", at.Text))
-	}
-	return data
-}
-
-func (s *scope) csvCall(c invocation) *formula.Node {
-	path, columns := s.columns(c)
-	data, err := s.data.tables[path].Numbers(columns)
-	data = cells(c.args[0], data, err)
-	shape := formula.Matrix(len(data)/len(columns), len(columns))
-	if len(columns) == 1 {
-		shape = formula.Vector(len(data))
-	}
-	return s.built(c, shape, data)
-}
-
-func (s *scope) labelsCall(c invocation) *formula.Node {
-	path, columns := s.columns(c)
-	value := c.args[2].Text
-	if c.args[2].Kind == syntax.Number {
-		value = c.args[2].Value.RatString()
-	} else {
-		text(c.args[2])
-	}
-	data, err := s.data.tables[path].Labels(columns[0], value)
-	return s.built(c, formula.Vector(len(cells(c.args[0], data, err))), data)
-}
-
-// dropIncomplete leaves out each row that lacks a cell in any column that the file uses.
-func (s *scope) dropIncomplete(st syntax.Statement, file *syntax.File) {
-	if name(lone(st)) != "incomplete" {
-		panic(st.Pos.Errorf("unknown statement").Hintf("write: drop incomplete"))
-	}
-	used := map[string][]int{}
-	visit(file, func(e *syntax.Expr) {
-		if e.Kind == syntax.Call && len(e.Args) > 1 && (e.Args[0].Text == "csv" || e.Args[0].Text == "labels") {
-			path, columns := s.columns(invocation{e.Args[0], e.Args[1:]})
-			used[path] = append(used[path], columns...)
-		}
-	})
-	if len(used) > 1 {
-		panic(st.Pos.Errorf("rows cannot be dropped alike from several files").Hintf("join them in one"))
-	}
-	for path, columns := range used {
-		s.data.tables[path] = s.data.tables[path].Complete(columns)
-	}
 }

@@ -28,7 +28,7 @@ func (r *Rule) On(problem Source) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	in := &Instance{Rule: r, Problem: p}
+	in := &Instance{Rule: r, Problem: p, Notes: p.scope.data.notes}
 	if r.calls(false) && p.loss == nil {
 		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule with: field F")
 	}

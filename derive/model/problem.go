@@ -23,13 +23,29 @@ type Problem struct {
 	derivatives derivatives
 }
 
+// declarations hold for a whole problem wherever they stand, so they are read first, in this order.
+var declarations = []struct {
+	takes func(syntax.Statement) bool
+	run   func(*scope, syntax.Statement, *syntax.File)
+}{
+	{func(st syntax.Statement) bool { return st.Keyword == "assume" }, (*scope).assumeFormat},
+	{func(st syntax.Statement) bool { return st.Keyword == "drop" && isCall(st) }, (*scope).dropColumns},
+	{func(st syntax.Statement) bool { return st.Keyword == "drop" && !isCall(st) }, (*scope).dropIncomplete},
+	{
+		func(st syntax.Statement) bool { return st.Keyword == "param" },
+		func(s *scope, st syntax.Statement, _ *syntax.File) { s.declareParams(st) },
+	},
+}
+
+func isCall(st syntax.Statement) bool { return st.Items[0].Target.Kind == syntax.Call }
+
 // parseProblem reads a problem. Names that are taken get a suffix in its symbols.
 func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, error) {
 	file, err := syntax.Parse(src.Name, src.Text)
 	if err != nil {
 		return nil, err
 	}
-	data := newData(src.Dir)
+	data := newData(src)
 	written := map[string]bool{}
 	visit(file, func(e *syntax.Expr) { written[e.Text] = written[e.Text] || e.Kind == syntax.Name })
 	read := func(dim int) *Problem {
@@ -48,12 +64,10 @@ func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, er
 				p.last[target.Text] = target
 			}
 		}
-		for _, keyword := range []string{"drop", "param"} {
+		for _, pass := range declarations {
 			for _, st := range file.Statements {
-				if st.Keyword == keyword && keyword == "drop" {
-					s.try(func() { s.dropIncomplete(st, file) })
-				} else if st.Keyword == keyword {
-					s.try(func() { s.declareParams(st) })
+				if pass.takes(st) {
+					s.try(func() { pass.run(s, st, file) })
 				}
 			}
 		}
@@ -113,7 +127,7 @@ func (p *Problem) run(st syntax.Statement) {
 			panic(item.Value.Pos.Errorf("the start is a vector of at most %d entries", maxDimension))
 		}
 		p.Dim, p.Start = len(v), v
-	case "param", "drop":
+	case "param", "drop", "assume":
 	default:
 		panic(s.misplaced(st))
 	}

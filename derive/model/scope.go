@@ -59,7 +59,7 @@ func newScope(kind fileKind, dim int) *scope {
 	s := &scope{
 		kind: kind, dim: dim, sample: formula.Label{Law: formula.Sample},
 		values: map[string]*formula.Node{}, fixed: map[string]string{}, helpers: map[string]*helper{}, tables: map[string]*formula.Node{},
-		data: newData(""), sums: map[string]formula.Label{}, numbers: numeric.Point{}, rename: func(name string) string { return name },
+		data: newData(Source{}), sums: map[string]formula.Label{}, numbers: numeric.Point{}, rename: func(name string) string { return name },
 		positions: map[*formula.Node]syntax.Pos{}, meanings: map[*syntax.Expr]*formula.Node{}, depths: map[*formula.Node]int{},
 	}
 	s.constant("pi", formula.Pi, "a constant")

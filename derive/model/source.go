@@ -5,7 +5,7 @@ package model
 import (
 	"fmt"
 	"io"
-	"os"
+	"io/fs"
 	"path/filepath"
 	"strings"
 
@@ -17,19 +17,9 @@ import (
 type Source struct {
 	Name string // used in messages
 	Text string
-	Dir  string // where its CSV files are looked for
-}
-
-// ReadFile reads a .sme file in any common encoding.
-func ReadFile(path string) (Source, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return Source{}, err
-	}
-	defer func() { _ = f.Close() }() // it was only read
-	src, err := Read(path, f)
-	src.Dir = filepath.Dir(path)
-	return src, err
+	Dir  string // where its tables are looked for
+	// FS holds its tables, under Dir. If it is nil they come from the operating system, where a path may also be absolute.
+	FS fs.FS
 }
 
 // Read is like [ReadFile] for a stream.

@@ -16,7 +16,7 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		table, err := Parse("t.csv", data)
+		table, err := Parse("t.csv", data, Options{})
 		if err != nil {
 			if msg := err.Error(); !strings.HasPrefix(msg, "t.csv:") || strings.Contains(msg, "\n") {
 				t.Fatalf("the error is not one line that names the file: %q", msg)

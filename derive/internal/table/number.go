@@ -1,11 +1,9 @@
 package table
 
 import (
-	"errors"
-	"fmt"
-	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // A numeral is a cell that is written like a number.
@@ -14,17 +12,20 @@ type numeral struct {
 	decimal byte   // the decimal mark that it shows or implies, or 0
 	grouped bool   // it shows that the other mark separates thousands
 	unsure  byte   // the mark of 1.234 or 1,234, which plain takes as decimal
+	spaced  bool   // ordinary spaces separate its thousands
+	unit    rune   // % or a currency sign, or 0
 }
 
-// groupSpaces separate thousands in any locale. An ordinary space is not among
-// them, since "100 200" may be two numbers.
-const groupSpaces = "\u00a0\u202f\u2009'’"
+// groupSpaces separate thousands in any locale.
+const groupSpaces = " \u00a0\u202f\u2009'’"
+
+// pointCurrencies stand before a number only where the decimal mark is a point, so $1,250 is no fraction.
+const pointCurrencies = "$£¥"
 
 // maxNumeral is more bytes than any float64 takes with every digit written out.
 const maxNumeral = 2000
 
-// readNumeral accepts a sign, digits that may be grouped in threes, a decimal
-// point or comma, and an exponent.
+// readNumeral accepts a number with at most one unit: 12%, -$5, $-5, 5 €, or an accountant's ($5) for −5.
 func readNumeral(cell string) (numeral, bool) {
 	if len(cell) > maxNumeral {
 		return numeral{}, false
@@ -33,6 +34,36 @@ func readNumeral(cell string) (numeral, bool) {
 		return numeral{plain: cell}, true
 	}
 	cell = strings.ReplaceAll(strings.ReplaceAll(cell, "−", "-"), "–", "-")
+	at := strings.IndexFunc(cell, isUnit)
+	if at < 0 {
+		return readBare(cell)
+	}
+	unit, size := utf8.DecodeRuneInString(cell[at:])
+	before, after := trim(cell[:at]), trim(cell[at+size:])
+	leads := unit != '%' && (unsigned(before) == "" || before == "(")
+	if !leads && after != "" && after != ")" {
+		return numeral{}, false
+	}
+	bare := before + after
+	if strings.HasPrefix(bare, "(") && strings.HasSuffix(bare, ")") {
+		bare = "-" + trim(bare[1:len(bare)-1])
+	}
+	n, ok := readBare(bare)
+	if n.unsure == ',' && leads && strings.ContainsRune(pointCurrencies, unit) {
+		n = numeral{plain: strings.Replace(n.plain, ".", "", 1), decimal: '.', grouped: true}
+	}
+	n.unit = unit
+	return n, ok
+}
+
+// isUnit reports whether r is a percent or currency sign. The cent's is left out: it would need a scale.
+func isUnit(r rune) bool {
+	return r == '%' || r == '$' || r > unicode.MaxASCII && r != '¢' && unicode.Is(unicode.Sc, r)
+}
+
+// readBare accepts a sign, digits that may be grouped in threes, a decimal
+// point or comma, and an exponent.
+func readBare(cell string) (numeral, bool) {
 	mantissa := unsigned(cell)
 	sign, exponent := cell[:len(cell)-len(mantissa)], ""
 	if i := strings.IndexAny(mantissa, "eE"); i >= 0 {
@@ -55,7 +86,7 @@ func readNumeral(cell string) (numeral, bool) {
 		return numeral{}, false
 	}
 	if !isDigits(whole) {
-		n.grouped = strings.ContainsAny(whole, ".,")
+		n.grouped, n.spaced = strings.ContainsAny(whole, ".,"), strings.Contains(whole, " ")
 		digits, ok := ungroup(whole)
 		n.plain = sign + digits + "." + fraction + exponent
 		return n, ok
@@ -119,7 +150,7 @@ func isInfinite(cell string) bool {
 	return strings.EqualFold(cell, "inf") || strings.EqualFold(cell, "infinity") || cell == "∞"
 }
 
-// looksNumeric also accepts Inf, 5%, $5, (5) and 1 000. They are refused when
+// looksNumeric also accepts Inf, (5) and $5%. They are refused when
 // read, which is better than leaving their column out as text.
 func looksNumeric(cell string) bool {
 	if len(cell) > maxNumeral {
@@ -131,7 +162,7 @@ func looksNumeric(cell string) bool {
 		}
 		return r
 	}, cell)
-	_, ok := readNumeral(strings.ReplaceAll(trim(bare), " ", "\u00a0"))
+	_, ok := readNumeral(trim(bare))
 	return ok || isInfinite(cell)
 }
 
@@ -142,88 +173,3 @@ func hasUnit(cell string) bool {
 }
 
 func isText(cell string) bool { return !isMissing(cell) && !looksNumeric(cell) }
-
-// A census counts how the filled cells of a column are written.
-type census struct {
-	numbers, words int
-	points, commas int // cells that settle the decimal mark
-	grouped        bool
-}
-
-func (c *census) add(cell string) {
-	if isMissing(cell) {
-		return
-	}
-	n, ok := readNumeral(cell)
-	if !ok && !looksNumeric(cell) && !hasUnit(cell) {
-		c.words++
-		return
-	}
-	c.numbers++
-	if ok {
-		c.grouped = c.grouped || n.grouped
-		switch n.decimal {
-		case '.':
-			c.points++
-		case ',':
-			c.commas++
-		}
-	}
-}
-
-func (c census) numeric() bool { return c.numbers > 0 && c.numbers >= c.words }
-
-// A notation says how to read the numbers of a column.
-type notation struct {
-	decimal byte // 0 if nothing settles it
-	grouped bool // the other mark is known to separate thousands
-}
-
-// notations settles each column's decimal mark by its own cells, failing that
-// by the other numeric columns if they agree, and last by the delimiter.
-func notations(columns []census, delimiter byte) []notation {
-	var points, commas bool
-	for _, c := range columns {
-		if c.numeric() {
-			points, commas = points || c.points > 0, commas || c.commas > 0
-		}
-	}
-	out := make([]notation, len(columns))
-	for i, c := range columns {
-		out[i].grouped = c.grouped
-		switch {
-		case c.commas > c.points:
-			out[i].decimal = ','
-		case c.points > 0, !commas && (points || delimiter == ','):
-			out[i].decimal = '.'
-		case commas && !points:
-			out[i].decimal = ','
-		}
-	}
-	return out
-}
-
-// read returns the finite number in a filled cell. The error is a predicate,
-// to follow the cell in a message.
-func (how notation) read(cell string) (float64, error) {
-	n, ok := readNumeral(cell)
-	switch {
-	case !ok && isInfinite(cell):
-		return 0, errors.New("is not finite; correct it or remove the row")
-	case !ok:
-		return 0, errors.New("is not a number; write a plain number such as -1234.5, or remove the row")
-	case n.decimal != 0 && how.decimal != 0 && n.decimal != how.decimal:
-		return 0, fmt.Errorf("does not use %q as the decimal mark, as other cells of the column do; use one mark throughout", how.decimal)
-	case n.unsure != 0 && n.unsure != how.decimal:
-		thousands := strings.Replace(n.plain, ".", "", 1)
-		if !how.grouped {
-			return 0, fmt.Errorf("could mean %s or %s; save the file without thousands separators, or write %s0 if it is a fraction", thousands, n.plain, cell)
-		}
-		n.plain = thousands
-	}
-	x, err := strconv.ParseFloat(n.plain, 64)
-	if err != nil {
-		return 0, errors.New("is too large for a 64-bit number; rescale the column")
-	}
-	return x, nil
-}

@@ -14,8 +14,25 @@ const (
 	MaxColumns = 100_000
 )
 
-// Parse reads a file of delimited text. The name is only for messages.
-func Parse(name string, data []byte) (*Table, error) {
+// Header says what the first row of a table is.
+type Header uint8
+
+// The answers to that.
+const (
+	Infer Header = iota
+	Names
+	Data
+)
+
+// Options settle what a file leaves open. What is zero is inferred.
+type Options struct {
+	Header    Header
+	Separator byte // a space stands for any run of spaces and tabs
+	Decimal   byte
+}
+
+// Parse reads a file of delimited text, or one in LIBSVM's format. The name is only for messages.
+func Parse(name string, data []byte, opt Options) (*Table, error) {
 	if len(data) > MaxBytes {
 		return nil, fmt.Errorf("%s: the file is larger than %d MB, the limit; keep fewer rows or columns", name, MaxBytes>>20)
 	}
@@ -23,22 +40,25 @@ func Parse(name string, data []byte) (*Table, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	s := newScanner(name, text)
-	l, err := findLayout(s)
+	if opt.Separator == 0 && isLIBSVM(text) {
+		return parseLIBSVM(name, text)
+	}
+	s := newScanner(name, text, opt.Separator)
+	l, err := findLayout(s, opt)
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{name: name, names: l.names, header: l.header}
-	columns, err := t.readRows(s, l)
+	t := &Table{name: name, layout: l}
+	columns, err := t.readRows(s)
 	if err != nil {
 		return nil, err
 	}
 	if t.Len() == 0 {
 		return nil, fmt.Errorf("%s:%d: there are no rows of data under the column names", name, l.firstLine)
 	}
-	t.notations = notations(columns, s.delimiter)
+	t.notations = notations(columns, s, opt.Decimal)
 	for col, c := range columns {
-		if c.numeric() {
+		if c.numeric() && (col > 0 || !l.rowNames) {
 			t.numeric = append(t.numeric, col)
 		}
 	}
@@ -49,9 +69,9 @@ func Parse(name string, data []byte) (*Table, error) {
 }
 
 // readRows stores the data rows and returns a census of each column.
-func (t *Table) readRows(s scanner, l layout) ([]census, error) {
+func (t *Table) readRows(s scanner) ([]census, error) {
 	// Upper bounds, so that nothing is copied as it grows.
-	width := len(t.names)
+	l, width := t.layout, len(t.names)
 	lines := 1 + strings.Count(s.rest, "\n")
 	cells := lines + strings.Count(s.rest, string(s.delimiter))
 	rows := min(lines, cells/width, 1+len(s.rest)/2)
@@ -64,6 +84,9 @@ func (t *Table) readRows(s scanner, l layout) ([]census, error) {
 	r, err := s.next(nil)
 	for ; r.cells != nil; r, err = s.next(r.cells) {
 		if r.line < l.firstLine || r.line == l.firstLine && l.header {
+			continue
+		}
+		if r.marked && t.skipComment(r) {
 			continue
 		}
 		if len(r.cells) < width || r.span() > width {
@@ -85,20 +108,28 @@ func ragged(s scanner, r record, l layout) error {
 	if n > len(l.names) {
 		n, fix = r.span(), fmt.Sprintf("name every column, and put quotes around a cell that holds %q", s.delimiter)
 	}
+	if s.aligned {
+		fix = "write NA for a missing cell, and put quotes around a cell that holds a space"
+	}
 	cells := "cells"
 	if n == 1 {
 		cells = "cell"
 	}
-	return fmt.Errorf("%s:%d: %s has %d %s but line %d has %d; %s",
-		s.name, r.line, quote(strings.Join(r.cells, string(s.delimiter))), n, cells, l.firstLine, len(l.names), fix)
+	model := l.firstLine
+	if l.rowNames {
+		model = l.dataLine
+	}
+	return fmt.Errorf("%s:%d: %s has %d %s but line %d has %d; %s", s.name, r.line, s.shown(r), n, cells, model, len(l.names), fix)
 }
+
+var summaries = []string{"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 // refuseTotals keeps a spreadsheet's closing row of sums from passing as data.
 func (t *Table) refuseTotals() error {
 	last := t.Len() - 1
 	for col := range t.names {
 		cell := t.cell(last, col)
-		if !slices.Contains([]string{"total", "totals", "grandtotal", "sum", "mean", "average"}, strings.TrimSuffix(fold(shorten(cell)), ":")) {
+		if !slices.Contains(summaries, strings.TrimSuffix(fold(shorten(cell)), ":")) {
 			continue
 		}
 		row := 0
@@ -106,7 +137,8 @@ func (t *Table) refuseTotals() error {
 			row++
 		}
 		if row == last && last > 0 {
-			return fmt.Errorf("%s:%d: the last row is marked %s and looks like a summary; remove it, or move it up if it is data", t.name, t.lines[last], quote(cell))
+			return fmt.Errorf("%s:%d: the last row is marked %s and looks like a summary; remove it, or move it up if it is data",
+				t.name, t.lines[last], quote(cell))
 		}
 	}
 	return nil

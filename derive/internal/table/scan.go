@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -11,7 +12,11 @@ type record struct {
 	line       int // where it starts
 	cells      []string
 	afterBlank bool
+	marked     bool // the line starts with #, so it may be a comment
+	quoted     bool // the first cell was in quotes
 }
+
+func (r record) hasNumber() bool { return slices.ContainsFunc(r.cells, looksNumeric) }
 
 // span is the number of cells up to the last filled one.
 func (r record) span() int {
@@ -29,33 +34,83 @@ type scanner struct {
 	rest      string
 	line      int
 	delimiter byte
+	aligned   bool // any run of spaces and tabs separates cells
+	declared  bool // the delimiter was given, not inferred
 }
+
+const blanks = " \t"
+
+// shown returns a record as a message quotes it.
+func (s *scanner) shown(r record) string { return quote(strings.Join(r.cells, string(s.delimiter))) }
 
 // next reads the next record that is not blank, reusing the storage of cells.
 // The record has no cells at the end of the text.
 func (s *scanner) next(cells []string) (record, error) {
 	for start := s.line; s.rest != ""; {
 		r := record{line: s.line, cells: cells[:0], afterBlank: s.line > start}
-		for more := true; more; {
-			if len(r.cells) == MaxColumns {
-				return record{}, fmt.Errorf("%s:%d: the row has more than %d columns, the limit", s.name, r.line, MaxColumns)
-			}
-			cell, err := s.cell()
-			if err != nil {
-				return record{}, err
-			}
-			r.cells = append(r.cells, cell)
-			if more = s.rest != "" && s.rest[0] == s.delimiter; s.rest != "" {
-				s.rest = s.rest[1:]
-			}
+		if err := s.row(&r); err != nil {
+			return record{}, err
 		}
-		s.line++
 		if r.span() > 0 {
 			return r, nil
 		}
 		cells = r.cells
 	}
 	return record{}, nil
+}
+
+// row reads the cells of one record. The quotes in a comment need not pair up, and never carry it past its line.
+func (s *scanner) row(r *record) error {
+	start := strings.TrimLeftFunc(s.rest, func(c rune) bool { return (c == ' ' || c == '\t') && (s.aligned || c != rune(s.delimiter)) })
+	r.quoted, r.marked = strings.HasPrefix(start, `"`), startsWithMark(start)
+	if r.marked {
+		line, rest, _ := strings.Cut(s.rest, "\n")
+		alone := *s
+		alone.rest = line
+		err := alone.cells(r)
+		if err == nil || s.aligned || strings.ContainsAny(r.cells[0], blanks) {
+			s.rest, s.line = rest, s.line+1
+			return nil
+		}
+	}
+	return s.cells(r)
+}
+
+func (s *scanner) cells(r *record) error {
+	r.cells = r.cells[:0]
+	for more := true; more; more = s.endCell() {
+		if len(r.cells) == MaxColumns {
+			return fmt.Errorf("%s:%d: the row has more than %d columns, the limit", s.name, r.line, MaxColumns)
+		}
+		if s.aligned {
+			s.rest = strings.TrimLeft(s.rest, blanks)
+		}
+		cell, err := s.cell()
+		if err != nil {
+			return err
+		}
+		r.cells = append(r.cells, cell)
+	}
+	s.line++
+	return nil
+}
+
+// endCell passes over what ends a cell, and reports whether the row goes on.
+func (s *scanner) endCell() bool {
+	if s.aligned {
+		s.rest = strings.TrimLeft(s.rest, blanks)
+		if s.rest != "" && s.rest[0] != '\n' && !strings.HasPrefix(s.rest, "# ") {
+			return true
+		}
+		_, s.rest, _ = strings.Cut(s.rest, "\n")
+		return false
+	}
+	if s.rest == "" {
+		return false
+	}
+	more := s.rest[0] == s.delimiter
+	s.rest = s.rest[1:]
+	return more
 }
 
 // cell reads up to the next delimiter or line end outside quotes.
@@ -81,7 +136,7 @@ func (s *scanner) cell() (string, error) {
 // bare reads up to the next delimiter or line end, whatever the quotes.
 func (s *scanner) bare() string {
 	n := 0
-	for n < len(s.rest) && s.rest[n] != s.delimiter && s.rest[n] != '\n' {
+	for n < len(s.rest) && s.rest[n] != s.delimiter && s.rest[n] != '\n' && (!s.aligned || s.rest[n] != '\t') {
 		n++
 	}
 	cell := s.rest[:n]

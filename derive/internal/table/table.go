@@ -1,4 +1,4 @@
-// Package table reads CSV files as people and spreadsheets save them.
+// Package table reads tables as people, spreadsheets, R and NumPy save them.
 //
 // The encoding, the delimiter, the decimal mark, a title and the header are
 // inferred. Where two readings would give different numbers, the package
@@ -22,14 +22,23 @@ import (
 // missing (NA, N/A, NaN, null, ?).
 var ErrMissing = errors.New("missing value")
 
+// These are wrapped by the errors that a field of Options settles.
+var (
+	ErrHeader    = errors.New("could be column names or data")
+	ErrSeparator = errors.New("could be one number or several")
+	ErrDecimal   = errors.New("could mean")
+)
+
 // A Table is an immutable grid of cells. Its methods take the column indices
 // that Column and Numeric return.
 type Table struct {
+	layout
 	name      string
-	names     []string
-	header    bool
 	notations []notation
 	numeric   []int
+	sparse    bool // read from LIBSVM's format: a cell that is left out is 0
+	// The lines that start with # and could be rows, as they were read.
+	markedRows, markedComments tally
 
 	// Cell k, in row-major order, is text[bounds[k]:bounds[k+1]]: four bytes a
 	// cell, where a string would take sixteen.
@@ -54,6 +63,9 @@ func (t *Table) rows(yield func(int) bool) {
 
 func (t *Table) cell(row, col int) string {
 	k := row*len(t.names) + col
+	if t.sparse && t.bounds[k] == t.bounds[k+1] {
+		return "0"
+	}
 	return t.text[t.bounds[k]:t.bounds[k+1]]
 }
 
@@ -78,14 +90,21 @@ func (t *Table) Column(name string) (int, error) {
 				t.name, quote(name), a+1, quote(t.names[a]), b+1, quote(t.names[b]))
 		}
 	}
-	if !t.header {
+	if n, err := strconv.Atoi(name); err == nil && t.commentHeader && n >= 1 && n <= len(t.names) {
+		return n - 1, nil // the comment may not have been meant as names
+	}
+	if !t.header && !t.sparse {
 		return 0, fmt.Errorf("%s: no column %s; the file has no header, so the columns are %s", t.name, quote(name), list(t.names))
 	}
 	return 0, fmt.Errorf("%s: no column %s%s; the columns are %s", t.name, quote(name), suggest(name, t.names), list(t.names))
 }
 
+// Name returns what a column is called.
+func (t *Table) Name(col int) string { return t.names[col] }
+
 // Numeric returns the columns in which at least half of the filled cells are
 // numbers, so that Numbers reports a bad cell and its column is not lost.
+// Row names and LIBSVM's labels are not among them.
 func (t *Table) Numeric() []int { return slices.Clone(t.numeric) }
 
 // Numbers returns the given columns in row-major order. Every cell must hold a
@@ -116,7 +135,7 @@ func (t *Table) Labels(col int, value string) ([]float64, error) {
 	value = norm.NFC.String(trim(value))
 	loose := func(s string) string { return strings.TrimRight(fold(s), ".,;") }
 	looseValue := loose(value)
-	number, err := notation{decimal: '.'}.read(value)
+	number, err := notation{decimal: '.'}.read(value) // this refuses $5, which then matches as text
 	isNumber := err == nil
 	matches := func(cell string) bool {
 		if norm.NFC.String(cell) == value {
@@ -151,7 +170,8 @@ func (t *Table) Labels(col int, value string) ([]float64, error) {
 			t.name, quote(t.names[col]), quote(value), suggest(value, values), list(values))
 	}
 	if nearMiss >= 0 {
-		return nil, fmt.Errorf("%s: %s differs from %s only in case, spacing or punctuation; spell them alike, or rename one if they are two classes",
+		return nil, fmt.Errorf("%s: %s differs from %s only in case, spacing or punctuation; "+
+			"spell them alike, or rename one if they are two classes",
 			t.position(nearMiss, col), quote(t.cell(nearMiss, col)), quote(value))
 	}
 	return out, nil
@@ -248,7 +268,8 @@ func suggest(name string, candidates []string) string {
 	hint, least := "", maxQuoted
 	for _, candidate := range candidates {
 		key := fold(shorten(candidate))
-		if d := levenshtein.ComputeDistance(name, key); d < least && 2*d < max(utf8.RuneCountInString(name), utf8.RuneCountInString(key)) {
+		d := levenshtein.ComputeDistance(name, key)
+		if d < least && 2*d < max(utf8.RuneCountInString(name), utf8.RuneCountInString(key)) {
 			hint, least = " (did you mean "+quote(candidate)+"?)", d
 		}
 	}
