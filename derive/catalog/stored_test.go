@@ -17,11 +17,11 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // These tests hold today's catalogue to the meaning of each release's, and leave its spelling free.

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/internal/charset"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // Source is the text of a .sme file.
