@@ -33,9 +33,6 @@ func (all Simulations) Plots() []figure.Plot {
 		}
 		means.Series, values = append(means.Series, series), append(values, series.Y...)
 		if p := simulation.CourseOf(c.Of).Portrait; p != nil {
-			if len(all) == 1 {
-				plane.Contour = (*figure.Contour)(p.Contour)
-			}
 			for i, trace := range p.Traces[c.Side] {
 				if i == 0 || len(all) == 1 {
 					plane.Series = append(plane.Series, figure.Series{Name: []string{c.Name, ""}[min(i, 1)], Style: style, Color: k, X: trace[0], Y: trace[1]})
@@ -48,7 +45,19 @@ func (all Simulations) Plots() []figure.Plot {
 	if plane.Series == nil {
 		return []figure.Plot{means}
 	}
+	plane.Contour = all.contour()
 	return []figure.Plot{means, plane}
+}
+
+// contour returns the loss around the paths of all the rules, or nil.
+func (all Simulations) contour() *figure.Contour {
+	var grids []*figure.Contour
+	for _, s := range all {
+		if p := simulation.CourseOf(s).Portrait; p != nil && p.Contour != nil {
+			grids = append(grids, (*figure.Contour)(p.Contour))
+		}
+	}
+	return figure.Join(grids...)
 }
 
 // Report returns the simulations as a page.

@@ -1,6 +1,8 @@
 package analysis
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"strings"
 
@@ -29,7 +31,11 @@ func (all Analyses) Plots() (plots []figure.Plot) {
 			v = slices.DeleteFunc(v, func(x float64) bool { return missing(verify.Number(x)) })
 			return !points && len(v) > 0 && slices.Min(v) > 0 && slices.Max(v) > 15*slices.Min(v)
 		}
-		if plot.LogX, plot.LogY = plot.LogX && wide(xs), wide(ys); len(xs) > 0 {
+		plot.LogX, plot.LogY = plot.LogX && wide(xs), wide(ys)
+		if points {
+			plot.Series = append(plot.Series, imaginaryAxis(xs, ys))
+		}
+		if len(xs) > 0 {
 			plots = append(plots, plot)
 		}
 	}
@@ -57,6 +63,18 @@ func (all Analyses) Plots() (plots []figure.Plot) {
 		return x, y
 	})
 	return plots
+}
+
+// imaginaryAxis returns the line that a mode crosses when it stops decaying, a little taller than the eigenvalues.
+func imaginaryAxis(re, im []float64) figure.Series {
+	var width, height float64
+	for k := range re {
+		if !missing(verify.Number(re[k])) && !missing(verify.Number(im[k])) {
+			width, height = max(width, math.Abs(re[k])), max(height, math.Abs(im[k]))
+		}
+	}
+	height = cmp.Or(1.1*height, width/2, 1)
+	return figure.Series{Name: "Re λ = 0", Style: figure.Guide, X: []float64{0, 0}, Y: []float64{-height, height}}
 }
 
 // Report returns the analyses as a page.
