@@ -70,7 +70,28 @@ Exit status: 0 done or confirmed, 1 a definite no, 2 bad input or unsupported, 3
 	})
 	cobra.EnableCommandSorting = false
 	root.AddCommand(newDerive(), newCheck(), newGen(), newVerify(), newSimulate(), newAnalyze(), newMerge(), newList(), newShow())
+	refuseUnknownTopics(root)
 	return root
+}
+
+// refuseUnknownTopics makes an unknown word after help or completion an error. Cobra would print some help, and succeed.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				topic, rest, err := root.Find(args)
+				if err == nil && topic.HasSubCommands() {
+					err = cobra.NoArgs(topic, rest)
+				}
+				return err
+			}
+		case "completion": // its arguments are checked only if it can run
+			cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+		}
+	}
 }
 
 func version() string {
