@@ -35,7 +35,8 @@ func (all Simulations) Plots() []figure.Plot {
 		if p := simulation.CourseOf(c.Of).Portrait; p != nil {
 			for i, trace := range p.Traces[c.Side] {
 				if i == 0 || len(all) == 1 {
-					plane.Series = append(plane.Series, figure.Series{Name: []string{c.Name, ""}[min(i, 1)], Style: style, Color: k, X: trace[0], Y: trace[1]})
+					name := []string{c.Name, ""}[min(i, 1)]
+					plane.Series = append(plane.Series, figure.Series{Name: name, Style: style, Color: k, X: trace[0], Y: trace[1]})
 				}
 			}
 		}

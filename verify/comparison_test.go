@@ -8,7 +8,7 @@ import (
 )
 
 func TestContoursSpanThePathsOfAllRules(t *testing.T) {
-	run := shardSimulation("additive", 1, 0.1, 1, "gd", "x += eta*grad(f, x)")
+	run := shardSimulation("additive", 2, 0.1, 1, "gd", "x += eta*grad(f, x)")
 	all := shardMust(verify.SimulateAll(t.Context(), run.rules, run.simulation))
 	plane := all.Plots()[1]
 	if plane.Contour == nil || len(plane.Series) != 4 {

@@ -113,10 +113,14 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// note tells the user something that is no result.
+// note tells the user something that is no result, once: several rules on one problem share its notes.
 func note(cmd *cobra.Command, notes ...string) {
+	type noted string
 	for _, text := range notes {
-		fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
+		if cmd.Context().Value(noted(text)) == nil {
+			cmd.SetContext(context.WithValue(cmd.Context(), noted(text), true))
+			fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
+		}
 	}
 }
 
