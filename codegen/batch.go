@@ -7,6 +7,7 @@ import (
 	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/each"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/lanes"
 )
@@ -30,7 +31,8 @@ type Batch struct {
 }
 
 // Batch returns a batch of n paths.
-func (c *Compiled) Batch(n int) (*Batch, error) {
+func (c *Compiled) Batch(n int) (_ *Batch, err error) {
+	defer fault.Catch(&err)
 	b := &Batch{c: c, n: n}
 	slow := each.Of(c.plan.Equation, func(z plan.State) model.State { return z.State })
 	var errs [4]error

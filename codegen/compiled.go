@@ -9,6 +9,7 @@ import (
 	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/numeric"
@@ -50,7 +51,8 @@ const maxFactored = 200
 const maxWidth = 1 << 15
 
 // Compile prepares a process for a problem and a step size.
-func Compile(p *derive.Process, on *model.Instance, eta float64) (*Compiled, error) {
+func Compile(p *derive.Process, on *model.Instance, eta float64) (_ *Compiled, err error) {
+	defer fault.Catch(&err)
 	start, err := on.Start(eta)
 	if err != nil {
 		return nil, err
@@ -126,14 +128,16 @@ type Functions struct {
 }
 
 // Functions compiles scalar formulas, such as test functions.
-func (c *Compiled) Functions(scalars ...*formula.Node) (*Functions, error) {
+func (c *Compiled) Functions(scalars ...*formula.Node) (_ *Functions, err error) {
+	defer fault.Catch(&err)
 	program, err := c.setting.Lower(scalars)
 	return &Functions{c, program}, err
 }
 
 // Batch returns a function that sets dst[k*n+p] to formula k on path p, given the
 // algorithm's states z of n paths. It is not safe for concurrent use.
-func (f *Functions) Batch(n int) (func(dst, z []float64, t float64), error) {
+func (f *Functions) Batch(n int) (_ func(dst, z []float64, t float64), err error) {
+	defer fault.Catch(&err)
 	m, err := f.compiled.setting.Machine(f.program, n, f.compiled.plan.Rule.States)
 	return m.Run, err
 }

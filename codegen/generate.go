@@ -19,6 +19,7 @@ import (
 	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -76,7 +77,8 @@ func validPackage(name string) bool {
 
 // Generate returns a package that runs the rule and simulates its equation, in
 // any dimension. It imports only the standard library.
-func Generate(p *derive.Process, opt Options) (Package, error) {
+func Generate(p *derive.Process, opt Options) (_ Package, err error) {
+	defer fault.Catch(&err)
 	if opt.Package == "" {
 		opt.Package = PackageName(p.Rule.Source.Title())
 	}
@@ -101,7 +103,6 @@ func Generate(p *derive.Process, opt Options) (Package, error) {
 		}
 		pkg[name] = b.Bytes()
 	}
-	var err error
 	pkg["support.go"], err = supportFile(opt.Package, g.unit.Helpers)
 	return pkg, err
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive"
+	"github.com/sme/sme/internal/fault"
 )
 
 // exitCode is an error that has been reported already.
@@ -32,7 +33,7 @@ const (
 func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
 
 func main() {
-	err := newRoot().Execute()
+	err := fault.Guard(newRoot().Execute)
 	var code exitCode
 	var obstruction *derive.Obstruction
 	var positioned *syntax.Error

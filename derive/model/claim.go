@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
 )
@@ -83,7 +84,8 @@ var dt = formula.Symbol("dt", formula.Shape{})
 
 // ParseClaim reads a claim about the rule. If in is not nil, the claim is about
 // that problem alone, whose constants it may use.
-func (r *Rule) ParseClaim(src Source, in *Instance) (*Claim, error) {
+func (r *Rule) ParseClaim(src Source, in *Instance) (_ *Claim, err error) {
+	defer fault.Catch(&err)
 	file, err := syntax.Parse(src.Name, src.Text)
 	if err != nil {
 		return nil, err
