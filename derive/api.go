@@ -2,6 +2,7 @@ package derive
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/sme/sme/derive/internal/check"
@@ -11,6 +12,8 @@ import (
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/numeric"
 )
 
@@ -29,9 +32,9 @@ var errOrder = fmt.Errorf("the order is a whole number from 1 to %d", model.MaxO
 
 // Derive returns the equation of a rule. If none of that order exists, the error
 // is an [*Obstruction].
-func Derive(rule *model.Rule, opt Options) (*Equation, error) {
+func Derive(rule *model.Rule, opt Options) (_ *Equation, err error) {
+	defer fault.Catch(&err)
 	var e *equation.Equation
-	var err error
 	switch {
 	case opt.Order < 0 || opt.Order > model.MaxOrder:
 		err = errOrder
@@ -48,16 +51,31 @@ func Derive(rule *model.Rule, opt Options) (*Equation, error) {
 
 // Check compares a claim with the derived equation or moments. A zero Order takes
 // the claim's, or else 2. The claim must have been parsed with opt.On.
-func Check(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) {
+func Check(rule *model.Rule, claim *model.Claim, opt Options) (_ *Verdict, err error) {
+	defer fault.Catch(&err)
 	order := cmp.Or(opt.Order, claim.Order, 2)
 	if order < 1 || order > model.MaxOrder {
 		return nil, errOrder
 	}
-	return check.Claim(rule, claim, check.Options{Order: order, On: opt.On, AtValues: opt.AtValues, Derive: atOrder})
+	return check.Claim(rule, claim, check.Options{Order: order, On: opt.On, AtValues: opt.AtValues, Derive: atOrder, Truncate: truncated})
+}
+
+// truncated runs the passes in spite of an obstruction. That gives the drift and the diffusion
+// in log(P)/η, which make no equation of the order.
+func truncated(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
+	e := &equation.Equation{Rule: rule, On: on, Order: order}
+	var refusal error
+	failure := algebra.Try(func() {
+		for k := 0; k < len(passes) && (refusal == nil || errors.As(refusal, new(*Obstruction))); k++ {
+			refusal = passes[k](e)
+		}
+	})
+	return e, cmp.Or(failure, refusal)
 }
 
 // ClaimedProcess returns a claim's equation for simulation, as it is written.
-func ClaimedProcess(rule *model.Rule, claim *model.Claim) (*Process, error) {
+func ClaimedProcess(rule *model.Rule, claim *model.Claim) (_ *Process, err error) {
+	defer fault.Catch(&err)
 	return equation.ClaimedProcess(rule, claim)
 }
 
@@ -92,20 +110,32 @@ func (e *Equation) String() string {
 }
 
 // Write returns the equation as a document.
-func (e *Equation) Write(layout Layout) (string, error) { return document.Write(e.current(), layout) }
+func (e *Equation) Write(layout Layout) (_ string, err error) {
+	defer fault.Catch(&err)
+	return document.Write(e.current(), layout)
+}
 
 // At evaluates the coefficients on the equation's problem. Powers whose term is
 // zero for every objective are left out.
-func (e *Equation) At(point numeric.Point) (*Values, error) { return e.current().At(point) }
+func (e *Equation) At(point numeric.Point) (_ *Values, err error) {
+	defer fault.Catch(&err)
+	return e.current().At(point)
+}
 
 // Process returns the equation for simulation.
-func (e *Equation) Process() (*Process, error) { return e.current().Process() }
+func (e *Equation) Process() (_ *Process, err error) {
+	defer fault.Catch(&err)
+	return e.current().Process()
+}
 
 // Fluctuation returns the process with, for its Noise, all that is random in one
 // step of the algorithm through one power of η beyond the first, per √η. That is not
 // the equation's noise: it follows the algorithm, for use in a control variate. It
-// returns nil if the two are the same, or if there is no such formula.
-func (e *Equation) Fluctuation() *Process { return e.current().Fluctuation() }
+// returns nil if the two are the same, or if no such formula was found.
+func (e *Equation) Fluctuation() *Process {
+	defer fault.Catch(new(error)) // a control variate is optional
+	return e.current().Fluctuation()
+}
 
 type (
 	// Power is a power of η, counted in halves.

@@ -168,6 +168,8 @@ func TestSlipsAreNamed(t *testing.T) {
 		{"sgd", "dx = (-g - eta/2*Hg + eta*x)" + noise, "is extra"},
 		{"sgd", "dx = (-g - eta/2*Hg)*dt + sqrt(eta)*Sigma(x)*dW", "Σ for Σ^½"},
 		{"sgd", "dx = (-g - eta/2*Hg)*dt + sqrtm(Sigma(x))*dW", "its power of η is 1"},
+		{"sgd", "dx = (-g - eta/2*Hg)*dt + eta*sqrtm(Sigma(x))*dW", "wrong power of η: η^2 in place of η^1"},
+		{"sgd", "dx = (-g - eta/2*Hg)*dt + sqrt(eta/2)*sqrtm(Sigma(x))*(dW + dW)", "the whole coefficient is 2 times"},
 		{"msgd", "order 1; dv = -(0.7*v + g)*dt; dx = v*dt", "default values"},
 		{"assume gaussian; state x, v; g = grad(f[i], x); x' = x + sqrt(eta)*(g - grad(f, x)); v' = v + sqrt(eta)*(g - grad(f, x))",
 			"order 1; dx = sqrtm(Sigma(x))*dW; dv = sqrtm(Sigma(x))*dW2", "cross-covariance is missing"},

@@ -98,6 +98,9 @@ var (
 		fixed("c", func(*world) complex128 { return 0.7 }),
 		fixed("n", func(*world) complex128 { return -0.8 }),
 		fixed("t", func(w *world) complex128 { return w.t }),
+		fixed("2^(-t)", func(w *world) complex128 { return cmplx.Pow(2, -w.t) }),
+		fixed("abs(exp(-c*t) - 1)", func(w *world) complex128 { return 1 - cmplx.Exp(-0.7*w.t) }),
+		fixed("(1 + t)^n", func(w *world) complex128 { return cmplx.Pow(1+w.t, -0.8) }),
 		fixed("(k/(k + 2))", func(w *world) complex128 { return w.t / (w.t + 2*w.h*w.h) }),
 		fixed("(1 - c*eta)^(k + 1)", func(w *world) complex128 { return cmplx.Pow(1-0.7*w.h*w.h, w.t/(w.h*w.h)+1) }),
 	}
@@ -110,6 +113,7 @@ var (
 		{"exp(%s/2)", func(_ *world, u complex128) complex128 { return cmplx.Exp(u / 2) }},
 		{"softplus(%s)", func(_ *world, u complex128) complex128 { return cmplx.Log(1 + cmplx.Exp(u)) }},
 		{"(%s)^2", func(_ *world, u complex128) complex128 { return u * u }},
+		{"(1 + (%s)^2)^(1/(1 + t))", func(w *world, u complex128) complex128 { return cmplx.Pow(1+u*u, 1/(1+w.t)) }},
 		{"(1/sqrt(c + (%s)^2))", func(_ *world, u complex128) complex128 { return 1 / cmplx.Sqrt(0.7+u*u) }},
 		{"(1/(1 + sqrt((n*%s)^2)))", func(w *world, u complex128) complex128 { return 1 / (1 + 0.8*u*w.side(u)) }},
 		{"max(%s, 0.1)", func(w *world, u complex128) complex128 { return (u + 0.1 + (u-0.1)*w.side(u-0.1)) / 2 }},

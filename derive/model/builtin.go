@@ -133,7 +133,7 @@ func (s *scope) unknownFunction(e *syntax.Expr) *syntax.Error {
 	case otherNames[e.Text] != "":
 		return err.Hintf("write %s", otherNames[e.Text])
 	case e.Text == "inv" || e.Text == "solve":
-		return err.Hintf("matrices cannot be inverted; (I + eta*M)^-1 can be written as an implicit rule")
+		return err.Hintf("the language has no inverse; (I + eta*M)^-1 can be written as an implicit rule")
 	case near != "":
 		return err.Hintf("did you mean %s?", near)
 	}

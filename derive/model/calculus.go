@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -38,11 +39,13 @@ func (s *scope) objective(e *syntax.Expr) formula.Objective {
 	}
 	o, tag := s.objective(e.Args[0]), e.Args[1]
 	o.Sample = s.sample
+	s.refuseCounter(tag)
 	switch {
 	case tag.Kind == syntax.Number && tag.Value.IsInt():
 		o.Sample.Name = tag.Value.RatString()
 	case tag.Kind != syntax.Name:
-		panic(tag.Pos.Errorf("a sample's label is a name").Hintf("samples of earlier steps are gone; keep what is needed of them in a state"))
+		panic(tag.Pos.Errorf("a sample's label is a name or a whole number").
+			Hintf("samples of earlier steps are gone; keep what is needed of them in a state"))
 	case s.locals[tag.Text] != nil:
 		panic(tag.Pos.Errorf("a sample's label cannot be an argument of a helper"))
 	default:
@@ -58,6 +61,26 @@ func (s *scope) objective(e *syntax.Expr) formula.Objective {
 		panic(tag.Pos.Errorf("the sample %s has another batch size above", o.Sample.Name))
 	}
 	return o
+}
+
+// refuseCounter refuses a rule's label that is worked out from the step count.
+func (s *scope) refuseCounter(tag *syntax.Expr) {
+	n := s.values[tag.Text]
+	if s.kind == ruleFile && tag.Kind == syntax.Name && n != nil && n.Shape.Rank == 0 && n.Uses(formula.Time) {
+		meaning := cmp.Or(s.fixed[tag.Text], "worked out from the step count")
+		panic(syntax.CyclicOrder(tag.Pos, tag.Text, meaning))
+	}
+	for _, a := range tag.Args {
+		s.refuseCounter(a)
+	}
+}
+
+// label returns the name or whole number that e is.
+func label(e *syntax.Expr) string {
+	if e.Kind == syntax.Number && e.Value.IsInt() {
+		return e.Value.RatString()
+	}
+	return name(e)
 }
 
 func (s *scope) gradCall(c invocation) *formula.Node {
@@ -125,7 +148,7 @@ func (s *scope) meanCall(c invocation) *formula.Node {
 	if len(c.args) == 1 {
 		return formula.Expect(n)
 	}
-	tag, found := name(c.args[0]), false
+	tag, found := label(c.args[0]), false
 	for _, l := range n.Free() {
 		if l.IsRandom() && (l.Name == tag || strings.HasSuffix(l.Name, "["+tag+"]")) {
 			n, found = formula.Mean(l, n), true

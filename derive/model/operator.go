@@ -22,7 +22,7 @@ func (s *scope) binary(e *syntax.Expr) *formula.Node {
 	}
 	a := s.eval(e.Args[0])
 	if e.Text == "^" && a.Shape.Rank == 2 {
-		panic(e.Pos.Errorf("a matrix has no powers").Hintf("write M*M or transpose(M); there is no inverse"))
+		panic(e.Pos.Errorf("^ does not take a matrix").Hintf("write M*M or transpose(M); the language has no inverse"))
 	}
 	b := s.eval(e.Args[1])
 	ra, rb := a.Shape.Rank, b.Shape.Rank
@@ -144,9 +144,12 @@ func (s *scope) index(e *syntax.Expr) *formula.Node {
 	if len(e.Args) > 2 {
 		panic(e.Pos.Errorf("there are no slices").Hintf("list the entries, as in [x[0], x[1]]"))
 	}
-	if _, isValue := s.values[which.Text]; u.Op == formula.OpNoise && which.Kind == syntax.Name && (!isValue || s.kind == claimFile) && s.kind != problemFile {
+	_, isValue := s.values[which.Text]
+	named := which.Kind == syntax.Name && (!isValue || s.kind == claimFile)
+	numbered := which.Kind == syntax.Number && which.Value.IsInt() && u.Shape.Rows == formula.D // a size of its own makes it an entry
+	if u.Op == formula.OpNoise && (named || numbered) && s.kind != problemFile {
 		l := u.Label
-		l.Name += "[" + which.Text + "]"
+		l.Name += "[" + label(which) + "]"
 		return formula.Relabel(u, u.Label, l)
 	}
 	if u.Shape.Rank == 1 && u.Shape.Rows == formula.D {

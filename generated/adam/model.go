@@ -19,8 +19,8 @@
 //
 // and simulates its stochastic modified equation of weak order 2, in the time t = kη:
 //
-//	  dX = −(M/(s₁ w₁) − (η/(4 s₁)) (2 a (((1 + a t exp(−a t))/s₁) M − ∇f)
-//	        − (b/s₂) M ⊙ (((1 + b t exp(−b t))/s₂) V − (∇f)² − diag(Σ))/(√(V/s₂) ⊙ w₁))/w₁) dt
+//	  dX = −(M/(s₁ w₁) − (η/4) ((2 a/s₁) (((1 + a t exp(−a t))/s₁) M − ∇f)/w₁
+//	        − (b/(s₁ s₂)) M ⊙ (((1 + b t exp(−b t))/s₂) V − (∇f)² − diag(Σ))/(√(V/s₂) ⊙ w₁²))) dt
 //	  dM = −(a (M − ∇f) + (η a/2) (a (M − ∇f) − w₂/s₁)) dt + dN_M
 //	  dV = −(b w₃ − (η b/2) ((2/s₁) (∇f ⊙ w₂ + E[(δ∇²fᵢ · (M/w₁)) ⊙ δ∇fᵢ]) − b w₃)) dt + dN_V
 //

@@ -13,17 +13,18 @@
 //
 // and simulates its stochastic modified equation of weak order 2, in the time t = kη:
 //
-//	  dX = −(∇f/(√V + ε) + (η/4) (c (∇f ⊙ (√V − ((∇f)² + 5 diag(Σ))/√V) − 2 E[(δ∇fᵢ)³]/√V)/(√V + ε)
-//	        + 2 w₁)/(√V + ε)) dt + dN_X
-//	  dV = −(c w₂ + (η c/2) (c w₂ − 2 ∇f ⊙ w₁ − 2 E[(δ∇²fᵢ · (∇f/(√V + ε))) ⊙ δ∇fᵢ])) dt + dN_V
+//	  dX = −(∇f/w₁ + (η/4) ((2 w₂)/w₁ + c (∇f ⊙ (√V − ((∇f)² + 5 diag(Σ))/√V) − 2 E[(δ∇fᵢ)³]/√V)/w₁²)) dt
+//	        + dN_X
+//	  dV = −(c w₃ + (η c/2) (c w₃ − 2 ∇f ⊙ w₂ − 2 E[(δ∇²fᵢ · (∇f/w₁)) ⊙ δ∇fᵢ])) dt + dN_V
 //
 //	where
 //
-//	  Cov(dN_X) = η diag(1/(√V + ε)) Σ diag(1/(√V + ε)) dt
-//	  Cov(dN_X, dN_V) = −η c Cov(∇fᵢ/(√V + ε), (∇fᵢ)²) dt
+//	  Cov(dN_X) = η diag(1/w₁) Σ diag(1/w₁) dt
+//	  Cov(dN_X, dN_V) = −η c Cov(∇fᵢ/w₁, (∇fᵢ)²) dt
 //	  Cov(dN_V) = η c² Cov((∇fᵢ)²) dt
-//	  w₁ = ∇²f · (∇f/(√V + ε))
-//	  w₂ = V − (∇f)² − diag(Σ)
+//	  w₁ = √V + ε
+//	  w₂ = ∇²f · (∇f/w₁)
+//	  w₃ = V − (∇f)² − diag(Σ)
 //
 // The algorithm's states are one slice z = (x, v), and the equation's one slice y = (x, v).
 package rmsprop

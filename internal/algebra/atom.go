@@ -32,7 +32,7 @@ type atom struct {
 	kind    kind
 	name    string
 	leaf    *formula.Node
-	entry   int
+	entry   int // of a unit vector, or the mark of a jump
 	field   bool
 	sampled bool // the last label is the atom's own
 	args    []Expr

@@ -54,7 +54,11 @@ func factored(terms []monomial) monomial {
 		part, terms = bestGroup(terms)
 		parts = append(parts, part)
 	}
-	parts = merged(parts)
+	return sumOf(merged(parts))
+}
+
+// sumOf adds monomials as they stand, but for a common number.
+func sumOf(parts []monomial) monomial {
 	if len(parts) <= 1 {
 		return factored(parts)
 	}
@@ -165,6 +169,9 @@ func (m monomial) unusedLike(l formula.Label) formula.Label {
 }
 
 func (h head) apply(inner monomial) monomial {
+	if inner.coef.Sign() == 0 { // different networks have cancelled
+		return inner
+	}
 	scalars, others := inner.separate()
 	switch h.op {
 	case formula.OpMatMul:

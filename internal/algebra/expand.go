@@ -132,7 +132,7 @@ func (x *Expander) expand(n *formula.Node) *Series {
 		return s
 	case formula.OpMean:
 		if n.Label.Law == formula.Steps {
-			fail("a sum over a transient has no closed form")
+			fail("no closed form was found for a sum over a transient")
 		}
 		return mapSeries(axes, arg(0), func(e Expr) Expr { return expectOver(e, n.Label) })
 	case formula.OpIndex:
@@ -189,7 +189,7 @@ func (x *Expander) power(n *formula.Node) *Series {
 		}
 		product := formula.Mul(exponent, formula.Apply("log", base))
 		if x.Expand(product).Lead(0) < 0 {
-			fail("this power has no limit as eta → 0; let its base tend to 1, as in beta = 1 - c*eta")
+			fail("this power has no series in eta; let its base tend to 1, as in beta = 1 - c*eta")
 		}
 		return x.Expand(formula.Apply("exp", product))
 	}
@@ -247,7 +247,7 @@ func (x *Expander) function(n *formula.Node) *Series {
 	for k, a := range n.Args {
 		args[k] = x.Expand(a)
 	}
-	return taylor(axesOf(n.Shape), args, func(at []Expr) Expr { return apply(n.Name, at...) },
+	return taylor(axesOf(n.Shape), args, func(at []Expr) Expr { return x.marked(n, apply(n.Name, at...)) },
 		func(k int) *Series { return x.Expand(formula.Partial(n.Name, k, n.Args...)) }, entrywiseProduct)
 }
 

@@ -70,6 +70,8 @@ func (s *sum) average(t *term, γ index) bool {
 		return true
 	case l.Law != formula.Sample && l.Law != formula.Rows && s.splitEntries(rest, γ, on):
 		return true
+	case !isDiscrete(l) && s.averageJump(rest, γ, on):
+		return true
 	case len(on) == 1 && (l.Law == formula.Normal || l.Gaussian):
 		f := on[0]
 		if e, ok := gaussianMean(f, f.atom.labels[slices.Index(f.draws(), γ)]); ok {

@@ -48,31 +48,6 @@ func (fo *folder) monomials(e Expr) (out []monomial) {
 	return out
 }
 
-// coefficient folds a sum of products of scalars, over a common denominator and
-// with factors 1 ± p taken out, unless that is longer.
-func (fo *folder) coefficient(e Expr) monomial {
-	plain := factored(fo.monomials(e))
-	if e.Len() == 1 {
-		return plain
-	}
-	rest, pulled := cancel(e), monomial{coef: one}
-	for _, p := range e.Symbols() {
-		for _, sign := range []int{-1, 1} {
-			for d := Add(Number(1, 1), Leaf(p).Times(sign, 1)); p.Shape.Rank == 0 && rest.Len() > 1 && rest.Len() < 100; {
-				q, exact := divide(rest, d)
-				if !exact || q.Len() >= rest.Len() {
-					break
-				}
-				rest, pulled = q, pulled.times(factored(fo.monomials(d)))
-			}
-		}
-	}
-	if m := pulled.times(factored(fo.monomials(rest))); Size(m.node()) <= Size(plain.node())+2 {
-		return m
-	}
-	return plain
-}
-
 // byEntries writes a tensor that was given entry by entry as a list, or returns nil.
 func (fo *folder) byEntries(e Expr) *formula.Node {
 	if len(e.axes) == 0 || e.axes[0] > 16 || !slices.ContainsFunc(e.terms, func(t *term) bool {

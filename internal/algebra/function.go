@@ -184,17 +184,6 @@ func simplifyApply(name string, args []Expr) Expr {
 	return wrap(a, whole(1), args...)
 }
 
-// knownSign returns ±1 for a sum of parameters and numbers of one sign, or else 0.
-func knownSign(e Expr) int {
-	sign := e.terms[0].coef.Sign()
-	for _, t := range e.terms {
-		if t.coef.Sign() != sign || slices.ContainsFunc(t.factors, func(f factor) bool { return f.atom.kind != leafAtom || !f.atom.positive() }) {
-			return 0
-		}
-	}
-	return sign
-}
-
 // exponential writes exp(Σ cₖmₖ) as Π exp(mₖ)^cₖ, so that products collect.
 func exponential(u Expr) Expr {
 	parts := []Expr{Number(1, 1)}

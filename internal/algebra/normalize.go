@@ -20,6 +20,10 @@ func (s *sum) put(t *term) {
 			return
 		}
 	}
+	if rest, f, ok := t.squaredRoot(); ok {
+		s.splice(rest, f, f.atom.args[0])
+		return
+	}
 	t.dropUnused()
 	if t.feedBase() {
 		s.put(t)
@@ -134,6 +138,36 @@ func (f factor) expanded() (Expr, bool) {
 		return power(a.args[0], f.exp), true
 	}
 	return Expr{}, false
+}
+
+// squaredRoot finds a product sqrtm(M)·sqrtm(M). It returns t without it, and a factor that has its slots.
+func (t *term) squaredRoot() (rest *term, product factor, ok bool) {
+	for k, f := range t.factors {
+		if f.atom.kind != rootAtom {
+			continue
+		}
+		for side, j := range f.axes() {
+			var on []int // the factors on j, once for each use
+			for m, g := range t.factors {
+				for range uses([]piece{{factor: g}}, j) {
+					on = append(on, m)
+				}
+			}
+			g := t.factors[on[len(on)-1]]
+			twice := len(on) == 1 && f.exp == whole(2) || len(on) == 2 && on[1] > k && f.exp == whole(1) && g.exp == whole(1)
+			if j < bound || !twice || g.atom.digest != f.atom.digest || !slices.Equal(f.draws(), g.draws()) {
+				continue
+			}
+			rest = t.without(on[len(on)-1])
+			if len(on) == 2 {
+				rest = rest.without(k)
+			}
+			rest.binders[j-bound].mode = unused
+			ends := []index{f.axes()[1-side], g.axes()[1-slices.Index(g.axes(), j)]}
+			return rest, factor{f.atom, slices.Concat(f.draws(), ends), whole(1)}, true
+		}
+	}
+	return nil, factor{}, false
 }
 
 // dropUnused removes the binders that no factor uses. An empty sum over entries

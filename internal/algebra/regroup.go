@@ -17,6 +17,9 @@ type Group struct {
 	rest   Expr
 }
 
+// Symbol returns the symbol that the group stands in for.
+func (g Group) Symbol() *formula.Node { return g.symbol }
+
 // Groups returns the ways to write a multiple of a sum as a Group.
 func Groups(sum Expr) (groups []Group) {
 	if sum.Len() < 2 || len(sum.Labels()) > 0 {

@@ -21,15 +21,20 @@ func Together(e Expr) Expr {
 // byTensor writes e as Σ coefficients[k]·tensors[k], where a coefficient is made
 // of the factors that have no index.
 func byTensor(e Expr) (tensors, coefficients []Expr) {
+	return splitTerms(e, func(f factor) bool { return len(f.slots) == 0 })
+}
+
+// splitTerms is like byTensor, with coefficients made of the chosen factors, which have no index.
+func splitTerms(e Expr, chosen func(factor) bool) (tensors, coefficients []Expr) {
 	networks, sums := map[string]*term{}, map[string]*sum{}
 	for _, t := range e.terms {
 		scalar, tensor := &term{coef: t.coef}, t.clone()
 		tensor.coef = one
 		tensor.factors = slices.DeleteFunc(tensor.factors, func(f factor) bool {
-			if len(f.slots) == 0 {
+			if chosen(f) {
 				scalar.factors = append(scalar.factors, f)
 			}
-			return len(f.slots) == 0
+			return chosen(f)
 		})
 		tensor.relabel()
 		if networks[tensor.key] == nil {

@@ -39,6 +39,8 @@ func signFrom(n *Node, known map[*Node]Sign) Sign {
 		}
 	case OpMul, OpFill:
 		return slices.Min(signs)
+	case OpMean, OpTotal:
+		return signs[0]
 	case OpNorm:
 		return Nonnegative
 	case OpPow:

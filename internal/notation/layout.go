@@ -117,8 +117,18 @@ func (p *Printer) fill(text string, width int) (lines []string) {
 	return lines
 }
 
-// Abbreviate names the long subexpressions that occur more than once in the
-// formulas, and returns their definitions, each after those that it uses.
+// longNumerators returns the sums that n divides by a vector, and that are too long to stand over a bar.
+func longNumerators(n *formula.Node, sizes map[*formula.Node]int) []*formula.Node {
+	const long = 36
+	divides := func(a *formula.Node) bool { return a.Op == formula.OpPow && a.Shape.Rank > 0 && negative(a.Args[1]) }
+	if n.Op != formula.OpMul || !slices.ContainsFunc(n.Args, divides) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(n.Args), func(a *formula.Node) bool { return a.Op != formula.OpAdd || sizes[a] <= long })
+}
+
+// Abbreviate names the long subexpressions that occur more than once in the formulas,
+// or as a numerator, and returns their definitions, each after those that it uses.
 func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 	var order []*formula.Node // inputs first
 	sizes := map[*formula.Node]int{}
@@ -142,11 +152,17 @@ func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 		counts[r]++
 	}
 	var named []*formula.Node
+	numerators := map[*formula.Node]bool{}
 	for _, n := range slices.Backward(order) {
 		// A product or power may be printed in pieces, so its factors get the names.
 		whole := n.Op != formula.OpMul && (n.Op != formula.OpPow || !negative(n.Args[1])) || sizes[n] > 40
-		if whole && len(n.Free()) == 0 && sizes[n] >= 6 && (counts[n]-1)*sizes[n] >= 10 && !formula.Contains(isDifferential, n) {
+		saved := (counts[n] - 1) * sizes[n]
+		repeated := sizes[n] >= 6 && saved >= 10 || n.Op == formula.OpAdd && n.Shape.Rank > 0 && sizes[n] == 5 && saved >= 20
+		if whole && len(n.Free()) == 0 && (repeated || numerators[n]) && !formula.Contains(isDifferential, n) {
 			named, counts[n] = append(named, n), 1
+		}
+		for _, a := range longNumerators(n, sizes) {
+			numerators[a] = true
 		}
 		for _, a := range shown(n) {
 			counts[a] = min(counts[a]+counts[n], 1e6)

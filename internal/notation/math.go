@@ -297,7 +297,8 @@ func (p *Printer) mathQuotient(q quotient) printed {
 			topScalars, top = topScalars[:k], topScalars[k:]
 		}
 	}
-	if top == nil || bottomScalars == nil || topScalars == nil && (p.style == Text || bottom != nil) {
+	letter := len(top) == 1 && top[0].Op == formula.OpSymbol && len(bottomScalars) == 1 && bottomScalars[0].Op != formula.OpConst
+	if top == nil || bottomScalars == nil || topScalars == nil && (p.style == Text || bottom != nil || letter) {
 		return p.fraction(q.above, q.below)
 	}
 	rest := p.fraction(top, bottom)

@@ -66,7 +66,7 @@ func Exact(law formula.Law, p float64, dim, degree int) (Cubature, error) {
 // Product returns the product of Gauss rules with the given number of points.
 func Product(law formula.Law, p float64, dim, points int) (Cubature, error) {
 	if points > 256 || math.Pow(float64(points), float64(dim))*float64(dim) > maxNodeEntries {
-		return Cubature{}, fmt.Errorf("a mean over %d random numbers has no closed form here, and is too large to sum", dim)
+		return Cubature{}, fmt.Errorf("no closed form was found for a mean over %d random numbers, and it is too large to sum", dim)
 	}
 	c := Cubature{Dim: dim}
 	c.addProduct(law, p, slices.Repeat([]int{points}, dim), 1)

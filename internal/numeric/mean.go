@@ -21,7 +21,7 @@ const kinkGrade = 3
 // to count as converged: well above rounding, and below what any check resolves.
 const agreement = 1e-10
 
-var errDiverges = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge\n" +
+var errDiverges = errors.New("no closed form was found for a mean over Gaussian noise, and its quadrature did not converge\n" +
 	"hint: use a problem whose noise is rows of a table")
 
 // negligible is the size below which a decaying transient counts as over.
@@ -32,7 +32,8 @@ const negligible = 1e-17
 func (e *Evaluator) Cubature(mean *formula.Node) (Cubature, error) {
 	c := e.cell(mean)
 	if c.moving {
-		return Cubature{}, errors.New("a mean of a norm of Gaussian noise has no fixed quadrature, so it cannot be simulated\nhint: use a problem whose noise is rows")
+		return Cubature{}, errors.New("sme has no fixed quadrature for a mean of a norm of Gaussian noise, so it cannot simulate it\n" +
+			"hint: use a problem whose noise is rows")
 	}
 	if c.rule == nil {
 		if err := e.chooseRule(c); err != nil {

@@ -31,6 +31,10 @@ func (s *scanner) stray() *Error {
 	switch state, _, indexed := strings.Cut(last, "_"); {
 	case r == '/':
 		return s.pos.Errorf("// is not an operator").Hintf("divide with /, or start a comment with #")
+	case r == '%' && last == "k":
+		return CyclicOrder(s.pos, "k", "the step count")
+	case r == '%' && len(s.open) > 0:
+		return err.Hintf("there is no remainder; a comment starts with #")
 	case r == '=':
 		return s.pos.Errorf("== is not an operator").Hintf("assign with =")
 	case r == '<' && s.peek(1) == '-':
@@ -60,6 +64,12 @@ func (s *scanner) stray() *Error {
 		}
 	}
 	return err
+}
+
+// CyclicOrder refuses a sample that is picked by a name that counts the steps.
+func CyclicOrder(at Pos, name, meaning string) *Error {
+	return at.Errorf("%s is %s, so this reads as taking the samples in cyclic order, which is not supported", name, meaning).
+		Hintf("write f[i] for a sample that is drawn afresh in each step")
 }
 
 // adjacent explains two operands that stand side by side.

@@ -35,7 +35,9 @@ type Verdict struct {
 	Differences []Difference `json:"differences"`
 	// Obstruction is set if no equation at all has the order.
 	Obstruction *guard.Obstruction `json:"obstruction,omitempty"`
-	Notes       []string           `json:"notes,omitempty"`
+	// DerivedStart says that the claim gives no start, and was judged with the derived shift.
+	DerivedStart bool     `json:"derived_start,omitempty"`
+	Notes        []string `json:"notes,omitempty"`
 }
 
 // Difference is one term that is wrong. The formulas are in claim syntax.
@@ -55,12 +57,12 @@ type Difference struct {
 
 type checker struct {
 	Verdict
-	derive equation.Deriver
-	rule   *model.Rule
-	claim  *model.Claim
-	on     *model.Instance
-	tester *witness.Tester
-	series algebra.Expander
+	derive, truncate equation.Deriver
+	rule             *model.Rule
+	claim            *model.Claim
+	on               *model.Instance
+	tester           *witness.Tester
+	series           algebra.Expander
 	// sums stands a symbol for each sum over a transient, which the algebra cannot hold.
 	sums map[*formula.Node]*formula.Node
 }
@@ -71,11 +73,14 @@ type Options struct {
 	On       *model.Instance // or nil
 	AtValues bool            // the parameters keep their values
 	Derive   equation.Deriver
+	// Truncate is like Derive, but drops the terms of the generator that no diffusion has.
+	Truncate equation.Deriver
 }
 
 // Claim compares a claim with the derived equation or moments.
 func Claim(rule *model.Rule, claim *model.Claim, opt Options) (*Verdict, error) {
-	c := &checker{derive: opt.Derive, rule: rule, claim: claim, on: opt.On, tester: witness.NewTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
+	c := &checker{derive: opt.Derive, truncate: opt.Truncate, rule: rule, claim: claim, on: opt.On,
+		tester: witness.NewTester(rule, opt.On), sums: map[*formula.Node]*formula.Node{},
 		Verdict: Verdict{Format: jsondoc.Format, Order: opt.Order, HoldsToOrder: opt.Order, Method: "symbolic", Differences: []Difference{}}}
 	c.tester.Fixed = opt.AtValues
 	var err error
@@ -100,7 +105,7 @@ func (c *checker) differentials() error {
 	var jump *guard.Jump
 	if errors.As(err, &c.Obstruction) {
 		c.HoldsToOrder = min(c.HoldsToOrder, c.Obstruction.MaxOrder)
-		if c.Obstruction.MaxOrder == 0 {
+		if c.despiteObstruction() || c.Obstruction.MaxOrder == 0 {
 			return nil
 		}
 		e, err = c.derive(c.rule, c.Obstruction.MaxOrder, c.on)
@@ -121,6 +126,27 @@ func (c *checker) differentials() error {
 	return nil
 }
 
+// despiteObstruction compares the claim with the drift and diffusion of the first order that
+// does not exist, and reports whether it could. The obstruction changes them only at later powers.
+func (c *checker) despiteObstruction() bool {
+	e, err := c.truncate(c.rule, c.Obstruction.MaxOrder+1, c.on)
+	if err != nil || equation.Covers(c.rule, c.claim, e.States) != nil {
+		return false
+	}
+	terms := slices.Concat(slices.Concat(e.General.Drift...), slices.Concat(slices.Concat(e.General.Diffusion...)...))
+	trial := *c
+	if slices.ContainsFunc(terms, algebra.Expr.CrossesJump) || algebra.Try(func() { trial.coefficients(e) }) != nil {
+		return false
+	}
+	if len(trial.Differences) == len(c.Differences) {
+		const note = "the claimed drift and diffusion are right: they are those of log(P)/η up to terms of size η^%d"
+		trial.Notes = append(trial.Notes, fmt.Sprintf(note, e.Order))
+	}
+	*c = trial
+	c.Notes = append(c.Notes, e.Notes...)
+	return true
+}
+
 func (c *checker) coefficients(e *equation.Equation) {
 	end, names := 2*e.Order, e.Names()
 	unseen := false
@@ -136,7 +162,7 @@ func (c *checker) coefficients(e *equation.Equation) {
 		c.start(e, a)
 	}
 	if unseen && c.Order == 1 && c.HoldsToOrder == 1 {
-		c.Notes = append(c.Notes, "the noise of size sqrt(eta) is missing or wrong; order 1 cannot see this, and order 2 will")
+		c.Notes = append(c.Notes, "the noise of size sqrt(eta) is missing or wrong; order 1 cannot see this")
 	}
 }
 
@@ -146,7 +172,9 @@ func (c *checker) start(e *equation.Equation, a int) {
 	part := c.claim.Start[k]
 	if part.Value == nil {
 		if !shift.IsZero() {
-			c.Notes = append(c.Notes, fmt.Sprintf("order 2 also needs a shifted start, which the claim does not give: start %s = %s", z.Name, source(formula.Add(z, formula.Mul(formula.Eta, shift)))))
+			start := source(formula.Add(z, formula.Mul(formula.Eta, shift)))
+			c.Notes = append(c.Notes, "order 2 also needs a shifted start, which the claim does not give: start "+z.Name+" = "+start)
+			c.DerivedStart = true
 		}
 		return
 	}
@@ -186,7 +214,7 @@ func (c *checker) moments() {
 		for p := range 2*c.Order + 1 {
 			derived = append(derived, algebra.Expect(series.At(p)))
 			if derived[p].CrossesJump() || series.Lead(0) < 0 {
-				panic(&algebra.Error{Message: "this moment has no expansion to that order", At: []*formula.Node{m.Value}})
+				panic(&algebra.Error{Message: "no expansion of this moment to that order was found", At: []*formula.Node{m.Value}})
 			}
 		}
 		names := strings.Join(each.Of(states, func(z model.State) string { return z.Name }), ",")
@@ -278,22 +306,22 @@ func (v *Verdict) JSON() (string, error) { return jsondoc.Encode(v) }
 // String returns the verdict for a reader.
 func (v *Verdict) String() string {
 	var b strings.Builder
+	start := ""
+	if v.DerivedStart && v.HoldsToOrder > 1 {
+		start = ", with the derived shift of the start"
+	}
 	switch {
 	case v.Holds && v.Method == "symbolic":
-		fmt.Fprintf(&b, "The claim holds to order %d (shown symbolically).\n", v.Order)
+		fmt.Fprintf(&b, "The claim holds to order %d (shown symbolically)%s.\n", v.Order, start)
 	case v.Holds:
-		fmt.Fprintf(&b, "The claim holds to order %d (shown numerically, at random points).\n", v.Order)
+		fmt.Fprintf(&b, "The claim holds to order %d (shown numerically, at random points)%s.\n", v.Order, start)
 	case v.HoldsToOrder > 0:
-		fmt.Fprintf(&b, "The claim fails at order %d. It holds to order %d.\n", v.Order, v.HoldsToOrder)
+		fmt.Fprintf(&b, "The claim fails at order %d. It holds to order %d%s.\n", v.Order, v.HoldsToOrder, start)
 	default:
 		fmt.Fprintf(&b, "The claim fails at order %d. It holds to no order.\n", v.Order)
 	}
 	for _, d := range v.Differences {
-		power := "η^" + d.Power.String()
-		if d.Power%2 != 0 {
-			power = "η^(" + d.Power.String() + ")"
-		}
-		fmt.Fprintf(&b, "\n%s: %s, coefficient of %s\n", d.file+":"+strconv.Itoa(d.Line), d.Where, power)
+		fmt.Fprintf(&b, "\n%s: %s, coefficient of %s\n", d.file+":"+strconv.Itoa(d.Line), d.Where, etaTo(d.Power))
 		p := notation.New(notation.Text, nil, d.shown[:]...)
 		for k, label := range []string{"claimed", "derived", "difference"} {
 			fmt.Fprintf(&b, "  %-11s %s\n", label, p.Formula(d.shown[k]))
@@ -310,6 +338,13 @@ func (v *Verdict) String() string {
 		fmt.Fprintf(&b, "\nNote: %s.\n", note)
 	}
 	return b.String()
+}
+
+func etaTo(p match.Power) string {
+	if p%2 != 0 {
+		return "η^(" + p.String() + ")"
+	}
+	return "η^" + p.String()
 }
 
 func source(n *formula.Node) string { return notation.String(notation.Source, n) }

@@ -3,6 +3,7 @@ package check
 import (
 	"fmt"
 	"math/big"
+	"slices"
 
 	"github.com/sme/sme/derive/internal/document"
 	"github.com/sme/sme/derive/internal/match"
@@ -43,7 +44,16 @@ func hintIf(applies bool, format string, args ...any) []string {
 
 func (c *checker) text(e algebra.Expr) string { return notation.String(notation.Text, c.fold(e)) }
 
+// powersAround is how far from its place, in halves, a missing term is looked for.
+const powersAround = 8
+
 func (c *checker) wrongPower(s slip) []string {
+	for q := s.series.Lead(0); s.claimed.IsZero() && q <= s.power+powersAround; q++ {
+		spare := q < 0 || q >= len(s.derived) || s.derived[q].IsZero()
+		if term := s.series.At(q); spare && !term.IsZero() && c.equal(term, s.right) {
+			return hintIf(true, "this term has the wrong power of η: %s in place of %s", etaTo(match.Power(q)), etaTo(match.Power(s.power)))
+		}
+	}
 	for q, term := range s.derived {
 		if q != s.power && !term.IsZero() && !s.claimed.IsZero() && s.right.IsZero() && s.series.At(q).IsZero() && c.equal(s.claimed, term) {
 			return hintIf(true, "this term is right, but its power of η is %v", match.Power(q))
@@ -56,10 +66,11 @@ func (c *checker) crossCovariance(s slip) []string {
 	if s.kind != "diffusion" || s.states[0] == s.states[1] {
 		return nil
 	}
-	if s.right.IsZero() {
-		return hintIf(true, "the noises of these states are uncorrelated: give them different dW")
+	if !slices.ContainsFunc(s.derived, func(term algebra.Expr) bool { return !term.IsZero() }) {
+		return hintIf(true, "the noises of these states are uncorrelated to this order: give them different dW")
 	}
-	return hintIf(s.claimed.IsZero(), "the cross-covariance is missing: these states are driven by the same sample")
+	return hintIf(s.Value.IsZero() || s.series.Lead(len(s.derived)) == len(s.derived),
+		"the cross-covariance is missing: the noises of these states are correlated")
 }
 
 func (c *checker) missingRoot(s slip) []string {
@@ -116,7 +127,8 @@ func factorHint(ratio algebra.Expr, what, shown string) string {
 
 // wrongFactor looks for one number, or one product of parameters, that scales the whole term.
 func (c *checker) wrongFactor(s slip) []string {
-	if s.claimed.IsZero() || s.right.IsZero() {
+	claimed := algebra.Together(s.claimed)
+	if claimed.IsZero() || algebra.Together(s.right).IsZero() {
 		return nil
 	}
 	factors := []algebra.Expr{algebra.Number(1, 1)}
@@ -125,7 +137,6 @@ func (c *checker) wrongFactor(s slip) []string {
 			factors = append(factors, algebra.Pow(algebra.Leaf(p.Symbol), k, 1))
 		}
 	}
-	claimed := algebra.Together(s.claimed)
 	for _, factor := range factors {
 		scaled := algebra.Together(algebra.Mul(factor, s.right))
 		coef, first := scaled.Monomial()
@@ -140,7 +151,7 @@ func (c *checker) usesValues(s slip) []string {
 	fixed := *c.tester
 	fixed.Fixed = true
 	w, _ := c.differ(&fixed, s.claimed, s.right)
-	return hintIf(w == nil, "this is right at the parameters' default values only; a claim holds for all of them")
+	return hintIf(w == nil, "this is right at the parameters' default values, but a claim must hold for all values")
 }
 
 // wrongTerms goes term by term, if only a few differ.

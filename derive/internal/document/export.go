@@ -30,6 +30,7 @@ type equationJSON struct {
 	Rule         string           `json:"rule"`
 	Problem      string           `json:"problem,omitempty"`
 	Order        int              `json:"order"`
+	Calculus     string           `json:"calculus"`
 	States       []string         `json:"states"`
 	Drift        byPower          `json:"drift"`
 	Diffusion    byPower          `json:"diffusion"`
@@ -53,7 +54,7 @@ func source(n *formula.Node) string { return notation.String(notation.Source, n)
 func (e writer) json(values *equation.Values) (string, error) {
 	v := e.view()
 	d := document{format: Claim, printer: notation.New(notation.Source, nil)}
-	out := equationJSON{Format: jsondoc.Format, Rule: e.Rule.Source.Title(), Order: e.Order, States: e.Names(),
+	out := equationJSON{Format: jsondoc.Format, Rule: e.Rule.Source.Title(), Order: e.Order, Calculus: "Itô", States: e.Names(),
 		Drift: byPower{}, Diffusion: byPower{}, ModifiedLoss: byPower{}, Start: byPower{},
 		Assumptions: each.Of(e.assumptions(v), d.prose), Singular: each.Of(e.singularities(v), source), Notes: e.Notes, At: values}
 	if e.On != nil {
@@ -112,6 +113,7 @@ func (e writer) sympy() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	header := fmt.Sprintf("# Stochastic modified equation of weak order %d for %s:\n# d(state) = drift dt + sigma dW, with sigma sigma^T = diffusion.\n", e.Order, strconv.QuoteToASCII(e.title()))
+	header := fmt.Sprintf("# Stochastic modified equation of weak order %d for %s:\n", e.Order, strconv.QuoteToASCII(e.title())) +
+		"# d(state) = drift dt + sigma dW in Ito's sense, with sigma sigma^T = diffusion.\n"
 	return header + notation.SymPy(variables...), nil
 }

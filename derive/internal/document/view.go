@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sme/sme/derive/internal/equation"
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/model"
@@ -31,8 +32,10 @@ const maxSpecialSize = 400
 
 // view returns the equation on its problem, if that is short enough to read, or else in general.
 func (e writer) view() *view {
-	v := newView(e.Symbols(), e.General)
-	v.loss = e.potentials()
+	// Sums of parameters are left to the folding, which writes 1 − β where a group has β − 1.
+	groups := slices.DeleteFunc(equation.Groups(e.Rule), func(g algebra.Group) bool { return !slices.Contains(e.Symbols(), g.Symbol()) })
+	v := newView(e.Symbols(), e.General, groups)
+	v.loss = e.potentials(groups)
 	spell := func(nodes []*formula.Node) []*formula.Node {
 		return each.Of(nodes, func(n *formula.Node) *formula.Node { return SpellSigma(e.Rule, n) })
 	}
@@ -60,7 +63,7 @@ func (e writer) view() *view {
 			c.Noise = each.Of(e.General.Noise, all)
 		}
 		c.Diffusion = each.Of(e.General.Diffusion, func(blocks [][]algebra.Expr) [][]algebra.Expr { return each.Of(blocks, all) })
-		special = newView(each.Of(v.states, e.On.Resize), c)
+		special = newView(each.Of(v.states, e.On.Resize), c, nil)
 		special.special = true
 		special.loss = each.Of(v.loss, func(terms []*formula.Node) []*formula.Node {
 			return each.Of(terms, func(n *formula.Node) *formula.Node {
@@ -102,8 +105,10 @@ func SpellSigma(rule *model.Rule, n *formula.Node) *formula.Node {
 	return formula.Replace(n, spelt)
 }
 
-func newView(states []*formula.Node, c match.Coefficients) *view {
-	fold := func(terms []algebra.Expr) []*formula.Node { return each.Of(terms, algebra.Fold) }
+func newView(states []*formula.Node, c match.Coefficients, groups []algebra.Group) *view {
+	fold := func(terms []algebra.Expr) []*formula.Node {
+		return each.Of(terms, func(x algebra.Expr) *formula.Node { return algebra.Spread(shortest(x, groups), long) })
+	}
 	v := &view{states: states, drift: each.Of(c.Drift, fold)}
 	v.diffusion = each.Of(c.Diffusion, func(blocks [][]algebra.Expr) [][]*formula.Node { return each.Of(blocks, fold) })
 	// With a single power of noise, the diffusion is exactly that noise's covariance.
@@ -117,7 +122,7 @@ func newView(states []*formula.Node, c match.Coefficients) *view {
 		return v
 	}
 	q := powers[0]
-	noise := each.Of(c.Noise[q], func(r algebra.Expr) *formula.Node { return algebra.Fold(r.RandomPart()) })
+	noise := each.Of(algebra.MergeNoises(c.Noise[q]), func(r algebra.Expr) *formula.Node { return shortest(r.RandomPart(), groups) })
 	for a, row := range v.diffusion[2*q] {
 		for b, block := range row {
 			// A closed form says more than cov does, and is worth some length.
@@ -133,7 +138,41 @@ func newView(states []*formula.Node, c match.Coefficients) *view {
 		}
 	}
 	v.sigma = brownianForm(noise, match.Power(q))
+	if v.sigma == nil && len(states) == 1 {
+		v.sigma = isotropicForm(v.diffusion[2*q][0][0], states[0], match.Power(q))
+	}
 	return v
+}
+
+// shortest folds x with the rule's own sums put back, if that is shorter.
+func shortest(x algebra.Expr, groups []algebra.Group) *formula.Node {
+	n := algebra.Fold(x)
+	if len(groups) == 0 {
+		return n
+	}
+	if grouped := algebra.Regroup(x, groups, algebra.Fold); algebra.Size(grouped) < algebra.Size(n) {
+		return grouped
+	}
+	return n
+}
+
+// isotropicForm writes the noise of a diffusion matrix c·I as √c dW. For any other matrix it returns nil.
+func isotropicForm(block, state *formula.Node, power match.Power) []*formula.Node {
+	c, factors := block.Coefficient()
+	k := slices.IndexFunc(factors, func(f *formula.Node) bool { return f.Op == formula.OpIdentity })
+	if k < 0 {
+		return nil
+	}
+	variance := formula.Mul(append(slices.Delete(slices.Clone(factors), k, k+1), formula.Const(c))...)
+	return []*formula.Node{formula.Mul(power.Node(), root(variance), notation.Differential("W", state.Shape))}
+}
+
+// root returns √n, worked out if n is free of η.
+func root(n *formula.Node) *formula.Node {
+	if n.Uses(formula.Eta) {
+		return formula.Sqrt(n)
+	}
+	return algebra.Fold(algebra.FromFormula(formula.Sqrt(n)))
 }
 
 // covariance returns cov(a, b) with the factors that are not random in front.
@@ -184,7 +223,7 @@ func brownianForm(noise []*formula.Node, power match.Power) []*formula.Node {
 		case law == formula.Sample && n.Shape.Rank == 1 && len(n.Args) == 1 && len(n.Args[0].Free()) == 0:
 			values[n] = formula.MatMul(formula.Sqrtm(formula.Sigma(n.Objective(), n.Args[0])), dW)
 			if n.Label.Arg != nil {
-				values[n] = formula.Div(values[n], formula.Sqrt(n.Label.Arg))
+				values[n] = formula.Div(values[n], root(n.Label.Arg))
 			}
 		default:
 			return nil
@@ -197,27 +236,6 @@ func brownianForm(noise []*formula.Node, power match.Power) []*formula.Node {
 	first, _ := noise[slices.IndexFunc(noise, func(r *formula.Node) bool { return !r.IsZero() })].Coefficient()
 	return each.Of(noise, func(r *formula.Node) *formula.Node {
 		return formula.Mul(formula.Int(first.Sign()), power.Node(), formula.Replace(r, values))
-	})
-}
-
-// potentials returns, for each state and power, the function whose negative
-// gradient is that term of the drift, or nil. Each is confirmed by differentiating.
-func (e writer) potentials() [][]*formula.Node {
-	states := e.Symbols()
-	return each.Place(e.States, func(a int) []*formula.Node {
-		others := slices.Delete(slices.Clone(states), a, a+1)
-		return each.Of(e.General.Drift, func(drift []algebra.Expr) (loss *formula.Node) {
-			b := algebra.Together(drift[a].Times(-1, 1))
-			if states[a].Shape.Rank == 0 || b.Degree(others...) > 0 || b.Len() > 50 {
-				return nil
-			}
-			_ = algebra.Try(func() { // a guess that cannot be differentiated is no potential
-				if potential, ok := algebra.Potential(b, states[a]); ok {
-					loss = algebra.Fold(potential)
-				}
-			})
-			return loss
-		})
 	})
 }
 

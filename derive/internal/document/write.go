@@ -68,7 +68,7 @@ func rights(rows []notation.Row) []*formula.Node {
 	return each.Of(rows, func(r notation.Row) *formula.Node { return r.Right })
 }
 
-// long is the size of a right-hand side beyond which arguments are left out and repeated parts named.
+// long is the size of a right-hand side, or half that of them all, beyond which arguments are left out and repeated parts named.
 const long = 56
 
 func (e writer) document(layout Layout, values *equation.Values) string {
@@ -82,13 +82,13 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 	}
 	d.printer = notation.New(styles[d.format], v.states, known...)
 	if !layout.Brief {
-		d.paragraph(plain("%s: stochastic modified equation of weak order %d", e.title(), e.Order))
+		d.paragraph(plain("%s: stochastic modified equation of weak order %d%s", e.title(), e.Order, v.calculus()))
 	}
 	rows, covariances := v.rows(d)
 	shown := rights(slices.Concat(rows, covariances))
 	var definitions []notation.Row
 	var legend []sentence
-	if slices.ContainsFunc(shown, func(n *formula.Node) bool { return algebra.Size(n) > long }) {
+	if algebra.Size(shown...) > 2*long || slices.ContainsFunc(shown, func(n *formula.Node) bool { return algebra.Size(n) > long }) {
 		if main := slices.Index(e.States, e.Rule.Main); d.format != Claim && has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
 			d.printer.Omit(v.states[main])
 			legend = append(legend, say("The objective and its derivatives are taken at %s, unless another point is shown.", v.states[main]))
@@ -131,6 +131,14 @@ func (e writer) title() string {
 	return e.Rule.Source.Title()
 }
 
+// calculus says how the noise is read, if there is any.
+func (v *view) calculus() string {
+	if !slices.ContainsFunc(slices.Concat(slices.Concat(v.diffusion...)...), func(n *formula.Node) bool { return !n.IsZero() }) {
+		return ""
+	}
+	return ", in Itô's sense"
+}
+
 // rows returns the equation of each state, and the covariances that they refer to.
 func (v *view) rows(d *document) (rows, covariances []notation.Row) {
 	dt := notation.Differential("t", formula.Shape{})
@@ -167,7 +175,7 @@ func (e writer) writeRemarks(d *document, v *view, legend []sentence, values *eq
 	}
 	d.list("Fast states:", e.fastRemarks())
 	d.list("Assumptions:", e.assumptions(v))
-	d.list("The equation is singular, or not smooth, where:", each.Of(e.singularities(v), func(n *formula.Node) sentence {
+	d.list("The equation may be singular, or not smooth, where:", each.Of(e.singularities(v), func(n *formula.Node) sentence {
 		if n.Shape.Rank == 1 {
 			return say("an entry of %s is 0", n)
 		}
@@ -175,35 +183,11 @@ func (e writer) writeRemarks(d *document, v *view, legend []sentence, values *eq
 	}))
 	notes := each.Of(e.Notes, func(note string) sentence { return plain("%s.", strings.ToUpper(note[:1])+note[1:]) })
 	if e.On != nil && !v.special {
-		notes = append(notes, say("Written out for this problem, the equation would be too long to read."))
+		notes = append(notes, say("No short form of the equation was found for this problem, so the objective stays a symbol."))
 	}
 	d.list("Notes:", notes)
 	if values != nil {
 		d.list("At the given point:", valueSentences(values))
-	}
-}
-
-func (e writer) writeLoss(d *document, v *view) {
-	for a, z := range v.states {
-		var terms []notation.Row
-		if whole := v.modifiedLoss(a); whole != nil && !whole.IsZero() && e.States[a] == e.Rule.Main {
-			d.paragraph(say("The drift of %s is minus the gradient of the modified loss", z))
-			d.equations(notation.Row{Left: d.printer.Fresh("L", formula.Shape{}), Right: whole})
-			continue
-		}
-		for q, term := range v.loss[a] {
-			if term != nil && !term.IsZero() && e.States[a] == e.Rule.Main {
-				name := "L"
-				if q%2 == 0 {
-					name += match.Power(q).String()
-				}
-				terms = append(terms, notation.Row{Left: d.printer.Fresh(name, formula.Shape{}), Right: formula.Mul(match.Power(q).Node(), term)})
-			}
-		}
-		if terms != nil {
-			d.paragraph(say("The drift of %s is no gradient as a whole, but some of its powers of %s are minus the gradients of", z, formula.Eta))
-			d.equations(terms...)
-		}
 	}
 }
 
