@@ -208,7 +208,7 @@ func TestDamagedShardIsRefused(t *testing.T) {
 		"": "is truncated", whole[:len(whole)/2]: "is truncated", whole[:len(whole)-1]: "is truncated",
 		"null": "is no shard", "[]": "is no shard", `{"format":1,"rule":"sgd"}`: "is no shard",
 		whole + whole: "has more after its shard",
-		strings.Replace(whole, `"format":1`, `"format":999`, 1): "has format 999, and needs a newer sme",
+		strings.Replace(whole, `"format":2`, `"format":999`, 1): "has format 999, and needs a newer sme",
 		strings.Replace(whole, `"index":1`, `"index":2`, 1):     "is no shard",
 		strings.Replace(whole, `"index":1`, `"index":0`, 1):     "is damaged: its checksum",
 		strings.Replace(whole, `"seed":0`, `"seed":7`, 1):       "is damaged: its checksum",

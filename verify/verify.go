@@ -9,6 +9,7 @@ import (
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/judge"
+	"github.com/sme/sme/verify/internal/local"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/study"
 	"github.com/sme/sme/verify/internal/subject"
@@ -33,6 +34,10 @@ type (
 	OrderResult = study.OrderResult
 	// Judgement is what one test function says.
 	Judgement = study.Judgement
+	// Term is one power of η in the weak error.
+	Term = study.Term
+	// LocalTest is what the moments of one step say of an equation.
+	LocalTest = local.Result
 	// Point is the weak error at one step size, at the final time.
 	Point = study.Point
 )

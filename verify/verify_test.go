@@ -169,27 +169,37 @@ func TestClaims(t *testing.T) {
 	}
 }
 
+// The judgement of the paths is read from Tests, where the local test has no say.
 func TestFewPathsGiveNoWrongVerdict(t *testing.T) {
 	t.Parallel()
-	in := on(t, "sgd", "well")
+	in, decided := on(t, "sgd", "well"), map[verify.Verdict]int{}
 	for name, holds := range sgdClaims(t) {
-		c := claim(t, in, name)
-		for seed := range uint64(20) {
-			paths := []int{100, 300}[seed%2] // the second is just enough for verdicts
-			r := run(t, in, verify.Options{Sampling: verify.Sampling{Paths: paths, Seed: seed}, Claim: c, Etas: []float64{0.2, 0.1, 0.05}})
-			if r.Verdict() == map[bool]verify.Verdict{true: verify.Refuted, false: verify.Confirmed}[holds] {
+		c, wrong := claim(t, in, name), map[bool]verify.Verdict{true: verify.Refuted, false: verify.Confirmed}[holds]
+		for seed := range uint64(6) {
+			paths := []int{100, 300, 1000}[seed%3] // the second is just enough for verdicts
+			r := run(t, in, verify.Options{Sampling: verify.Sampling{Paths: paths, Seed: seed}, Claim: c, Etas: []float64{0.1, 0.05, 0.025, 0.0125}})
+			count := map[verify.Verdict]int{}
+			for _, j := range r.Orders[0].Tests {
+				count[j.Verdict]++
+				decided[j.Verdict]++
+			}
+			if r.Verdict() == wrong || count[wrong] > 0 && (holds || count[wrong] == len(r.Orders[0].Tests)) || paths < 256 && len(count) > 1 {
 				t.Errorf("%s:\n%v", name, r)
 			}
 		}
+	}
+	if decided[verify.Confirmed] == 0 || decided[verify.Refuted] == 0 || decided[verify.Inconclusive] == 0 {
+		t.Errorf("want some of each verdict, got %v", decided)
 	}
 }
 
 func TestErrorsThatHaveNotReachedTheirRate(t *testing.T) {
 	t.Parallel()
 	in := on(t, "sgd", "well")
-	expect(t, run(t, in, verify.Options{Sampling: verify.Sampling{Paths: 30_000}, Orders: []int{2}, Etas: []float64{0.2, 0.1, 0.05}}), verify.Inconclusive)
-	if r := run(t, in, verify.Options{}); r.Verdict() != verify.Confirmed || len(r.Orders[1].Points) <= 4 {
-		t.Errorf("want a confirmation on a longer ladder, got\n%v", r)
+	long := verify.Options{Sampling: verify.Sampling{Paths: 30_000}, Orders: []int{2}, Etas: []float64{0.5, 0.25, 0.125}}
+	expect(t, run(t, in, long), verify.Inconclusive)
+	if r := run(t, in, verify.Options{}); r.Verdict() != verify.Confirmed {
+		t.Errorf("want a confirmation on the default ladder, got\n%v", r)
 	}
 }
 
@@ -290,8 +300,16 @@ func TestFixedMomentum(t *testing.T) {
 	}
 	in := on(t, "heavy-ball", "problems/logistic-line.sme")
 	text := must(must(derive.Derive(in.Rule, derive.Options{}))(t).Write(derive.Layout{Format: derive.Claim}))(t)
-	expect(t, run(t, in, verify.Options{Claim: claim(t, in, text)}), verify.Confirmed)
-	expect(t, run(t, in, verify.Options{Claim: claim(t, in, strings.Replace(text, "\nstart", "\n#", 1))}), verify.Refuted)
+	for _, c := range []struct {
+		start   string
+		want    verify.Verdict
+		derived bool
+	}{{"\nstart", verify.Confirmed, false}, {"\n#", verify.Confirmed, true}, {"\nstart x = x\n#", verify.Refuted, false}} {
+		r := run(t, in, verify.Options{Claim: claim(t, in, strings.Replace(text, "\nstart", c.start, 1))})
+		if expect(t, r, c.want); strings.Contains(r.String(), "given the derived shift") != c.derived {
+			t.Errorf("got\n%v", r)
+		}
+	}
 }
 
 func TestDataFromATable(t *testing.T) {

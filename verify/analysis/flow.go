@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/moments"
 )

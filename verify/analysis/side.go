@@ -6,10 +6,10 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/moments"
 )

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/verify"
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/moments"

@@ -4,16 +4,13 @@ package emitted
 
 import (
 	"context"
-	"crypto/sha256"
 	"embed"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
@@ -78,39 +75,26 @@ func sources(packages []codegen.Package) map[string][]byte {
 	return files
 }
 
-// cacheDir returns where builds are kept: $SME_CACHE, or sme in the user's cache.
-func cacheDir() (string, error) {
-	dir := os.Getenv("SME_CACHE")
-	if dir == "" {
-		base, err := os.UserCacheDir()
-		if err != nil {
-			return "", err
-		}
-		dir = filepath.Join(base, "sme")
-	}
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return "", err
-	}
-	return dir, os.MkdirAll(dir, 0o700)
-}
-
 // Build compiles packages that were generated with a problem, or finds them in the cache.
 func Build(ctx context.Context, packages []codegen.Package) (subject.Program, error) {
 	goCommand, err := exec.LookPath("go")
 	if err != nil {
 		return nil, subject.ErrNoToolchain
 	}
-	files, hash := sources(packages), sha256.New()
-	for _, name := range slices.Sorted(maps.Keys(files)) {
-		fmt.Fprintf(hash, "%s %d\n%s", name, len(files[name]), files[name])
+	toolchain, err := toolchainOf(ctx, goCommand)
+	if err != nil {
+		return nil, err
 	}
-	name := fmt.Sprintf("%s%s-%s-%x.exe", buildPrefix, runtime.GOOS, runtime.GOARCH, hash.Sum(nil)[:12])
+	files := sources(packages)
 	cache, err := cacheDir()
-	p := &Program{path: filepath.Join(cache, name)}
-	if err == nil && os.Chtimes(p.path, time.Time{}, time.Now()) == nil {
-		return p, nil
+	key := cacheKey(toolchain, files)
+	if err == nil {
+		if path := findBuild(cache, key); path != "" {
+			return &Program{path: path}, nil
+		}
 	}
+	const name = "study.exe"
+	p := &Program{}
 	work := ""
 	if err == nil {
 		work, err = os.MkdirTemp(cache, "work-")
@@ -125,7 +109,8 @@ func Build(ctx context.Context, packages []codegen.Package) (subject.Program, er
 		return nil, errors.Join(err, os.RemoveAll(work))
 	}
 	if p.temporary == "" {
-		err = errors.Join(os.Rename(filepath.Join(work, name), p.path), os.RemoveAll(work))
+		p.path, err = keepBuild(cache, key, filepath.Join(work, name))
+		err = errors.Join(err, os.RemoveAll(work))
 		prune(cache)
 	}
 	if err != nil {
@@ -141,36 +126,32 @@ func compile(ctx context.Context, goCommand, work, output string, files map[stri
 			return err
 		}
 	}
-	cmd := exec.CommandContext(ctx, goCommand, "build", "-ldflags=-s -w", "-o", output, ".")
-	cmd.Dir, cmd.WaitDelay = work, 2*time.Second
-	cmd.Env = append(os.Environ(), "GOFLAGS=-buildvcs=false", "GOWORK=off", "GOTOOLCHAIN=local", "GO111MODULE=on", "GOTMPDIR="+work, "GOOS="+runtime.GOOS, "GOARCH="+runtime.GOARCH)
-	killTogether(cmd)
-	if out, err := cmd.CombinedOutput(); err != nil {
+	cmd := goTool(ctx, goCommand, "build", "-ldflags=-s -w", "-o", output, ".")
+	cmd.Dir, cmd.Env = work, append(cmd.Env, "GOTMPDIR="+work)
+	out, err := cmd.CombinedOutput()
+	if err != nil {
 		return errors.Join(ctx.Err(), fmt.Errorf("go build: %w\n%s", err, strings.TrimSpace(string(out))))
 	}
 	return nil
 }
 
-const (
-	buildPrefix = "study-"
-	keptBuilds  = 64
-)
+func goTool(ctx context.Context, goCommand string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, goCommand, args...)
+	cmd.WaitDelay = 2 * time.Second
+	cmd.Env = append(os.Environ(), "GOFLAGS=-buildvcs=false", "GOWORK=off", "GOTOOLCHAIN=local", "GO111MODULE=on",
+		"GOOS="+runtime.GOOS, "GOARCH="+runtime.GOARCH)
+	killTogether(cmd)
+	return cmd
+}
 
-// prune removes the builds that were used longest ago. It is only housekeeping, so errors do not matter.
-func prune(cache string) {
-	entries, _ := os.ReadDir(cache)
-	used := map[string]time.Time{}
-	for _, e := range entries {
-		if info, err := e.Info(); err == nil && strings.HasPrefix(e.Name(), buildPrefix) && strings.HasSuffix(e.Name(), ".exe") {
-			used[e.Name()] = info.ModTime()
-		}
+// toolchainOf returns the Go version, and the settings that choose the instructions of a build.
+func toolchainOf(ctx context.Context, goCommand string) (string, error) {
+	out, err := goTool(ctx, goCommand, "env", "GOVERSION", "GOEXPERIMENT", "GOOS", "GOARCH",
+		"GOAMD64", "GO386", "GOARM", "GOARM64", "GOPPC64", "GORISCV64", "GOMIPS", "GOMIPS64").Output()
+	if err != nil {
+		return "", errors.Join(ctx.Err(), fmt.Errorf("go env: %w", err))
 	}
-	names := slices.SortedFunc(maps.Keys(used), func(a, b string) int { return used[b].Compare(used[a]) })
-	for _, name := range names[min(keptBuilds, len(names)):] {
-		if time.Since(used[name]) > time.Hour { // another run may still need it
-			_ = os.Remove(filepath.Join(cache, name))
-		}
-	}
+	return string(out), nil
 }
 
 // Close removes the program, unless it is in the cache.

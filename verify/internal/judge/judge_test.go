@@ -4,37 +4,72 @@ import (
 	"math"
 	"testing"
 
+	"github.com/sme/sme/verify/internal/local"
 	"github.com/sme/sme/verify/internal/paths"
 )
 
-func TestJudge(t *testing.T) {
+func TestFind(t *testing.T) {
+	first := func(η float64) float64 { return η + η*η }
 	for _, c := range []struct {
-		name      string
-		error     func(η float64) float64
-		noise     float64
-		stiffness float64
-		want      Verdict
+		name     string
+		error    func(η float64) float64
+		noise    float64
+		rate     float64
+		spoil    func(*Reading)
+		verdict  Verdict
+		obstacle Obstacle
 	}{
-		{"order 2", func(η float64) float64 { return η*η - η*η*η }, 0, 1, Confirmed},
-		{"order 3", func(η float64) float64 { return η * η * η }, 0, 1, Confirmed},
-		{"order 2 in noise", func(η float64) float64 { return η * η }, 0.01, 1, Inconclusive},
-		{"order 1", func(η float64) float64 { return η + η*η }, 0, 1, Refuted},
-		{"order 3/2", func(η float64) float64 { return η * math.Sqrt(η) }, 0, 1, Refuted},
-		{"order 1 in noise", func(η float64) float64 { return η }, 0.02, 1, Inconclusive},
-		{"steps too long to tell", func(η float64) float64 { return η }, 0, 40, Inconclusive},
-		{"order 2, changing sign", func(η float64) float64 { return η*η - 12*η*η*η }, 0, 1, Inconclusive},
-		{"order 2, still rising", func(η float64) float64 { return η * η / (1 + 15*η) }, 0, 1, Inconclusive},
-		{"order 1, cancelling", func(η float64) float64 { return η*η - 0.015*η }, 0, 1, Inconclusive},
-		{"order 1, coming out", func(η float64) float64 { return η*η + 0.012*η }, 0, 1, Inconclusive},
-		{"rounding", func(float64) float64 { return 2e-16 }, 0, 1, NoError},
+		{name: "order 2", error: func(η float64) float64 { return η*η - η*η*η }, verdict: Confirmed},
+		{name: "order 3", error: func(η float64) float64 { return η * η * η }, verdict: Confirmed},
+		{name: "order 2, changing sign", error: func(η float64) float64 { return η*η - 12*η*η*η }, verdict: Confirmed},
+		{name: "order 2 in noise", error: func(η float64) float64 { return η * η }, noise: 0.01, verdict: Inconclusive, obstacle: TooWide},
+		{name: "order 1", error: first, verdict: Refuted},
+		{name: "order 3/2", error: func(η float64) float64 { return η * math.Sqrt(η) }, verdict: Refuted},
+		{name: "order 0", error: func(η float64) float64 { return 0.01 + η }, verdict: Refuted},
+		{name: "order 1, hidden by η²", error: func(η float64) float64 { return η*η + 0.012*η }, verdict: Refuted},
+		{name: "order 1, cancelled by η²", error: func(η float64) float64 { return η*η - 0.015*η }, verdict: Refuted},
+		{name: "order 1 in noise", error: first, noise: 0.02, verdict: Inconclusive, obstacle: TooWide},
+		{name: "steps too long to tell", error: first, rate: 40, verdict: Inconclusive, obstacle: TooCoarse},
+		{name: "a time scale that nobody saw", error: func(η float64) float64 { return 200 * η * η / (1 + 2000*η) }, verdict: Inconclusive, obstacle: Unsettled},
+		{name: "a missed event", error: first, spoil: func(r *Reading) { r.Missed = true }, verdict: Inconclusive, obstacle: RareEvent},
+		{name: "few digits", error: first, spoil: func(r *Reading) { r.Rounding = 0.1 }, verdict: Inconclusive, obstacle: Rounding},
+		{name: "paths that are not finite", error: first, spoil: func(r *Reading) { r.Usable = false }, verdict: Inconclusive, obstacle: TooFew},
+		{name: "no error", error: func(float64) float64 { return 2e-16 }, verdict: NoError},
 	} {
-		var readings []Reading
-		for _, η := range []float64{0.2, 0.1, 0.05, 0.025} {
+		series := Series{Change: 1}
+		for _, η := range []float64{0.2, 0.1, 0.05, 0.025, 0.0125} {
 			m := paths.Measurement{Discrete: paths.Estimate{Mean: 1 + η}, Error: paths.Estimate{Mean: c.error(η), Stderr: c.noise}}
-			readings = append(readings, Reading{Eta: η, Points: []paths.Measurement{m}, Usable: true})
+			r := Reading{Eta: η, Points: []paths.Measurement{m}, Times: []float64{1}, Usable: true, Rounding: 1e-13}
+			if c.spoil != nil {
+				c.spoil(&r)
+			}
+			series.Readings = append(series.Readings, r)
 		}
-		if f := (Judge{Order: 2, Z: Confidence(1), Stiffness: c.stiffness}).Find(readings, true); f.Verdict != c.want {
-			t.Errorf("%s: got %+v, want %s", c.name, f, c.want)
+		f := Judge{Order: 2, Z: Confidence(1), Duration: 1, Rate: c.rate}.Find(series)
+		if f.Verdict != c.verdict || f.Obstacle != c.obstacle {
+			t.Errorf("%s: got %+v, want %s with obstacle %d", c.name, f, c.verdict, c.obstacle)
+		}
+	}
+}
+
+func TestOverall(t *testing.T) {
+	confirmed, refuted := Finding{Verdict: Confirmed}, Finding{Verdict: Refuted}
+	wide, unsettled := Finding{Verdict: Inconclusive, Obstacle: TooWide}, Finding{Verdict: Inconclusive, Obstacle: Unsettled}
+	for _, c := range []struct {
+		local    local.Outcome
+		findings []Finding
+		want     Verdict
+	}{
+		{local.Failed, []Finding{confirmed, confirmed}, Refuted},
+		{local.Passed, []Finding{confirmed, refuted}, Refuted},
+		{local.Passed, []Finding{confirmed, unsettled}, Inconclusive},
+		{local.Passed, []Finding{wide, wide}, Inconclusive},
+		{local.Passed, []Finding{wide, confirmed}, Confirmed},
+		{local.NotApplied, []Finding{wide, confirmed}, Inconclusive},
+		{local.NotApplied, []Finding{{Verdict: NoError}, confirmed}, Confirmed},
+	} {
+		if got, _ := (Judge{Local: c.local}).Overall(c.findings); got != c.want {
+			t.Errorf("%+v: got %s", c, got)
 		}
 	}
 }

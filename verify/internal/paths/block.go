@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/codegen/lanes"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // track is one process: its observations and their control variates.
@@ -348,16 +348,19 @@ func (w *rungWorker) finitePairs(equation, count int) (pairs []int) {
 	return pairs
 }
 
-// Replay returns the final states of every process on one block of paths.
-func Replay(ctx context.Context, s Setup, steps int, seed uint64) ([]float64, error) {
+// Replay returns, for each path of one block, the final states of every process.
+func Replay(ctx context.Context, s Setup, steps int, seed uint64) ([][]float64, error) {
 	r := &Rung{Setup: s, Steps: steps, Checkpoints: []int{steps}, Substeps: 1}
 	w := r.newWorker()
-	var values []float64
+	ends := make([][]float64, w.n)
 	if w.seed = seed; w.err == nil && w.advance(ctx, 0) {
-		values = slices.Clone(w.z)
+		values := slices.Clone(w.z)
 		for _, s := range slices.Concat(w.solvers...) {
 			values = append(values, s.y...)
 		}
+		for i, v := range values {
+			ends[i%w.n] = append(ends[i%w.n], v)
+		}
 	}
-	return values, w.close()
+	return ends, w.close()
 }

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sme/sme/algebra/numeric"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // The control variate of an observation φ at a later step is Σₖ (λₖ + Mₖδₖ)·ξₖ,

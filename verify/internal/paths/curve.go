@@ -8,7 +8,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/sme/sme/codegen/lanes"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // QuartilePaths is how many paths, the first ones, the quartiles are taken from.

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sme/sme/codegen"
-	"github.com/sme/sme/codegen/lanes"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // BlockSize is the number of paths in a block, except in the smallest courses.
@@ -50,6 +50,15 @@ type Setup struct {
 	Jumps     bool
 	TestCount int
 	Tests     func(n int) (Tests, error)
+}
+
+// Judged returns the last equation, or with none the algorithm's own. Whatever a verdict rests
+// on comes from it: the algorithm's may be another, and steers only the control variates.
+func (s Setup) Judged() System {
+	if len(s.Equations) == 0 {
+		return s.Algorithm
+	}
+	return s.Equations[len(s.Equations)-1]
 }
 
 // Random reports whether anything draws random numbers.

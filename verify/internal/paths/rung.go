@@ -1,6 +1,10 @@
 package paths
 
-import "github.com/sme/sme/codegen/lanes"
+import (
+	"slices"
+
+	"github.com/sme/sme/internal/lanes"
+)
 
 // Rung measures the weak error at one step size. An observation is one test
 // function at one checkpoint.
@@ -16,7 +20,8 @@ type Rung struct {
 	// Reference has each observation on the noiseless path.
 	Reference []float64
 
-	path    [][]float64 // the noiseless states after each step
+	path    [][]float64       // the noiseless states after each step
+	centres map[int][]float64 // those of the judged equation, at the checkpoints
 	stencil stencil
 	weights [][]float64 // for each step, by observation and feature; nil without control variates
 }
@@ -24,7 +29,24 @@ type Rung struct {
 // NewRung prepares a rung.
 func NewRung(s Setup, checkpoints []int, extra bool) (*Rung, error) {
 	r := &Rung{Setup: s, Steps: checkpoints[len(checkpoints)-1], Checkpoints: checkpoints, Extra: extra, Substeps: 1}
+	if err := r.findCentres(); err != nil {
+		return nil, err
+	}
 	return r, r.follow()
+}
+
+func (r *Rung) findCentres() error {
+	var open batches
+	s := r.Judged()
+	batch, y := open.of(s, 1), slices.Clone(s.Equation)
+	r.centres = map[int][]float64{}
+	for k := 0; k < r.Steps && r.Extra && open.err == nil; k++ {
+		batch.Flow(y, s.Time+float64(k)*r.Eta, r.Eta)
+		if slices.Contains(r.Checkpoints, k+1) {
+			r.centres[k+1] = slices.Clone(y)
+		}
+	}
+	return open.close()
 }
 
 func (r *Rung) perCheckpoint() int {
@@ -61,7 +83,7 @@ func (o *observer) at(dst, y []float64, step int) {
 	mean, distance := dst[o.TestCount*n:][:n], dst[(o.TestCount+1)*n:][:n]
 	clear(mean)
 	clear(distance)
-	for j, centre := range o.path[step] {
+	for j, centre := range o.centres[step] {
 		if !finite(centre) {
 			centre = 0
 		}

@@ -3,7 +3,7 @@ package paths
 import (
 	"math"
 
-	"github.com/sme/sme/codegen/lanes"
+	"github.com/sme/sme/internal/lanes"
 )
 
 // solver follows an equation by Strang splitting: Runge–Kutta steps of the drift,

@@ -54,7 +54,7 @@ type Part struct {
 
 // shardFormat numbers the layout of partWork and of all that it holds. Any change of
 // layout or meaning takes a new number, and ReadPart goes on reading the old ones.
-const shardFormat = 1
+const shardFormat = 2
 
 // partFile is the envelope, which is the same in every format.
 type partFile struct {

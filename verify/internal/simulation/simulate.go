@@ -10,10 +10,10 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/subject"
 )
@@ -127,11 +127,11 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 		sub.Processes = []*derive.Process{stillProcess(on.Rule)}
 	}
 	if opt.Only != Algorithm || opt.Eta == 0 || opt.Time == 0 {
-		scales, err := subject.MeasureScales(sub.Setup)
+		scales, err := subject.MeasureScales(sub.Setup, opt.Time)
 		if err != nil && opt.Only != Algorithm {
 			return nil, err
 		} else if err != nil {
-			scales.Stiffness = 0
+			scales.Stiffness, scales.Schedule = 0, 0
 		}
 		opt.Eta = cmp.Or(opt.Eta, subject.Round(scales.Coarsest()/2))
 		opt.Time = cmp.Or(opt.Time, subject.Round(max(5*scales.Time(), 10*opt.Eta)))
@@ -167,6 +167,13 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 	for k, stride := 0, (steps+maxMarks-1)/maxMarks; k < steps+stride; k += stride {
 		c.Marks = append(c.Marks, min(k, steps))
 	}
+	digits, err := paths.MeasureDigits(setup, min(steps, mostProbeSteps))
+	if err != nil {
+		return nil, err
+	}
+	if note := roundingNote(digits, c.Heading.Test); note != "" {
+		c.Heading.Notes = append(slices.Clip(c.Heading.Notes), note)
+	}
 	if !c.Random {
 		opt.Paths = 1
 	}
@@ -179,6 +186,22 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 		err = c.Portrait.addContour(on)
 	}
 	return c, err
+}
+
+const (
+	// mostProbeSteps bounds the one path on which digits are counted.
+	mostProbeSteps = 100_000
+	// shownShare is the share of a test function's change that the five digits of a table show.
+	shownShare = 1e-5
+)
+
+// roundingNote says so if rounding reaches the digits that are shown.
+func roundingNote(d paths.Digits, test string) string {
+	if d.Rounding <= shownShare*d.Change || d.Change == 0 && d.Still {
+		return ""
+	}
+	return fmt.Sprintf("rounding has eaten digits of %s: each value is uncertain by about %.0e, and they change by about %.0e along a path",
+		test, d.Rounding, d.Change)
 }
 
 func (c *Course) run(ctx context.Context, setup paths.Setup, opt Options, shard paths.Share) error {

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/subject"
@@ -48,8 +50,8 @@ func newClosedSide(sub *subject.Subject, d *linear.Dynamics, err error) (*closed
 
 // observe returns each test function's expectation at each checkpoint.
 func (c *closedSide) observe(plan RungPlan, tests int) (values []float64, err error) {
-	centre := make([]float64, c.Size)
-	_, t0, constants, err := c.Start(plan.Eta)
+	// Moments about the start keep their digits, however far that is from the origin.
+	centre, t0, constants, err := c.Start(plan.Eta)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +68,7 @@ func (c *closedSide) observe(plan RungPlan, tests int) (values []float64, err er
 		for j, place := range c.slow {
 			weights[place], variance = paths.MeanWeight(j), variance+state.Cov.At(place, place)
 		}
-		values = append(values, []float64{q.Of(state), state.Expect(0, weights, nil), variance}[:tests]...)
+		values = append(values, []float64{q.Of(state), state.Expect(floats.Dot(weights, centre), weights, nil), variance}[:tests]...)
 	}
 	return values, nil
 }
@@ -92,6 +94,7 @@ func (s *study) runExact(ctx context.Context, sub *subject.Subject) (err error) 
 		}
 		equations = append(equations, side)
 	}
+	s.Record.Method = Exact
 	for k := 0; k < len(s.ladder) && ctx.Err() == nil; k++ {
 		rung := &RungRecord{RungPlan: s.ladder[k]}
 		discrete, err := algorithm.observe(rung.RungPlan, len(s.Tests))
@@ -109,11 +112,14 @@ func (s *study) runExact(ctx context.Context, sub *subject.Subject) (err error) 
 			}
 			rung.exact = append(rung.exact, measured)
 		}
-		if s.Rungs = append(s.Rungs, rung); k == len(s.ladder)-1 && s.advise(nil, 1) == finerSteps {
+		s.Rungs = append(s.Rungs, rung)
+		if k == len(s.ladder)-1 && s.advise().finerSteps {
 			s.extend()
 		}
 	}
-	if s.Record.Method, s.Heading.Engine = Exact, ""; ctx.Err() != nil {
+	s.Heading.Engine = ""
+	if ctx.Err() != nil {
+		s.unfinished = s.canExtend()
 		s.Heading.Stopped = "interrupted"
 	}
 	return nil

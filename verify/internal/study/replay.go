@@ -33,31 +33,69 @@ func (s *study) startReplay(ctx context.Context, sub *subject.Subject, build sub
 			return nil
 		}
 		defer func() { err = errors.Join(err, program.Close()) }()
-		brief, cancel := context.WithTimeout(ctx, max(cmp.Or(s.Budget, time.Minute)/4, 2*time.Second))
-		defer cancel()
-		var values [2][]float64
-		first := s.ladder[0]
-		for k, engine := range []subject.Program{nil, program} {
-			setup, err := sub.SetupOn(engine, first.Eta)
-			if err != nil {
-				return err
-			}
-			rows, _ := sub.On.Problem.Shape()
-			steps := min(first.steps(), max(replaySteps*1000/(1000+rows*sub.On.Problem.Dim), 1))
-			if values[k], err = paths.Replay(brief, setup, steps, s.Seed); err != nil || ctx.Err() != nil {
-				return err
-			} else if brief.Err() != nil {
-				s.Heading.Notes = append(s.Heading.Notes, "the emitted code was not replayed: it would take over a quarter of the budget")
-				return nil
-			}
-		}
-		for i, a := range values[0] {
-			b := values[1][i]
-			if both := math.Abs(a) < 1e100 || math.Abs(b) < 1e100; both && !(math.Abs(a-b) <= 1e-6*(1+math.Abs(a))) {
-				return fmt.Errorf("the emitted code and the vm disagree on the same path (%g and %g); this is a fault in sme", b, a)
-			}
-		}
-		s.Heading.Replayed = true
-		return nil
+		return s.replay(ctx, sub, program)
 	}
+}
+
+const (
+	// replayTolerance is the relative difference at which the engines disagree.
+	replayTolerance = 1e-6
+	// A path that a relative change of nudge in η moves by more than sensitive amplifies rounding, and shows nothing.
+	nudge, sensitive = 1e-12, 1e-8
+	// replayCost is the rows times the dimension at which half of replaySteps are replayed.
+	replayCost = 1000
+)
+
+func (s *study) replay(ctx context.Context, sub *subject.Subject, program subject.Program) error {
+	brief, cancel := context.WithTimeout(ctx, max(cmp.Or(s.Budget, time.Minute)/4, 2*time.Second))
+	defer cancel()
+	first := s.ladder[0]
+	rows, _ := sub.On.Problem.Shape()
+	steps := min(first.steps(), max(replaySteps*replayCost/(replayCost+rows*sub.On.Problem.Dim), 1))
+	var failures []error
+	run := func(engine subject.Program, eta float64) (ends [][]float64) {
+		setup, err := sub.SetupOn(engine, eta)
+		if err == nil {
+			ends, err = paths.Replay(brief, setup, steps, s.Seed)
+		}
+		failures = append(failures, err)
+		return ends
+	}
+	vm, nudged, emitted := run(nil, first.Eta), run(nil, first.Eta*(1+nudge)), run(program, first.Eta)
+	if err := errors.Join(failures...); err != nil || ctx.Err() != nil {
+		return err
+	}
+	why := "it would take over a quarter of the budget"
+	if brief.Err() == nil {
+		compared, err := compareEnds(vm, nudged, emitted)
+		if err != nil || compared > 0 {
+			s.Heading.Replayed = err == nil
+			return err
+		}
+		why = "no path was stable enough to compare"
+	}
+	s.Heading.Notes = append(s.Heading.Notes, "the emitted code was not replayed: "+why)
+	return nil
+}
+
+// compareEnds compares the engines on the paths that are finite and stable on the VM, and counts those.
+func compareEnds(vm, nudged, emitted [][]float64) (compared int, err error) {
+	differs := func(a, b []float64, tolerance float64) int {
+		for j, v := range a {
+			if math.IsInf(v, 0) || !(math.Abs(v-b[j]) <= tolerance*(1+math.Abs(v))) {
+				return j
+			}
+		}
+		return -1
+	}
+	for p, end := range vm {
+		if differs(end, nudged[p], sensitive) >= 0 {
+			continue
+		}
+		if j := differs(end, emitted[p], replayTolerance); j >= 0 {
+			return 0, fmt.Errorf("the emitted code and the vm disagree on the same path (%g and %g); this is a fault in sme", emitted[p][j], end[j])
+		}
+		compared++
+	}
+	return compared, nil
 }

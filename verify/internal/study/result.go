@@ -4,11 +4,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/sme/sme/verify/internal/judge"
+	"github.com/sme/sme/verify/internal/local"
 	"github.com/sme/sme/verify/internal/subject"
-	"github.com/sme/sme/verify/internal/table"
 )
 
 // Result is the outcome of a study of the weak error.
@@ -25,28 +24,47 @@ type OrderResult struct {
 	Order  int    `json:"order"`
 	Claim  string `json:"claim,omitempty"`
 	Method Method `json:"method"`
-	// Judgement is that of the test function that decided the verdict.
+	// Judgement is that of the test function that decided, with the verdict on the equation.
 	Judgement
 	// Reason says why there is no verdict, or no slope.
 	Reason string `json:"reason,omitempty"`
+	// Local is the test of the moments of one step.
+	Local local.Result `json:"local"`
+	// DerivedStart says that the claim gave no start, and was given the derived shift.
+	DerivedStart bool `json:"derived_start,omitempty"`
 	// Points have the errors of the first test function.
 	Points []Point `json:"points"`
 	// Tests have the judgement of each test function.
 	Tests []Judgement `json:"tests"`
 }
 
-// Judgement is what one test function says. The slope is that of the largest error
-// along the path, between the finest step sizes. Its interval covers sampling error
-// and the solver's bias, and has a null end where an error cannot be told from zero.
+// Judgement is what one test function says.
 type Judgement struct {
-	Test          string            `json:"test"`
-	Verdict       judge.Verdict     `json:"verdict"`
+	Test    string        `json:"test"`
+	Verdict judge.Verdict `json:"verdict"`
+	// Term is the one that the verdict rests on: the lowest in the weak error that may
+	// not be zero, or else the largest that the one of η^(order − 1) may be.
+	Term *Term `json:"term,omitempty"`
+	// Slip bounds the coefficient of η^(order − 1) in the weak error, as a share of that
+	// in the algorithm's own value. It is null unless every lower term may be zero.
+	Slip subject.Number `json:"slip"`
+	// Slope is that of the largest error along the path, between the finest step sizes that resolve it.
+	// Its interval covers sampling error and the solver's bias, and has a null end where an error
+	// cannot be told from zero. It describes the errors, and the verdict does not rest on it.
 	Slope         subject.Number    `json:"slope"`
 	SlopeInterval [2]subject.Number `json:"slope_interval"`
 	// PathErrors are the largest errors along the path, by step size.
 	PathErrors []subject.Number `json:"path_errors"`
 
 	low, high []float64
+}
+
+// Term is (Coefficient ± Radius)·η^Power, in the weak error at a time.
+type Term struct {
+	Power       float64        `json:"power"`
+	Time        float64        `json:"time"`
+	Coefficient subject.Number `json:"coefficient"`
+	Radius      subject.Number `json:"radius"`
 }
 
 // Point is the weak error at one step Size: Discrete minus Continuous, at the final time.
@@ -78,39 +96,53 @@ func (r *Result) Verdict() judge.Verdict {
 	return judge.NoError
 }
 
+// Result judges what has been measured.
 func (r *Record) Result() *Result {
 	out := &Result{Heading: r.Heading.Heading, Time: r.Duration, record: r}
-	uncentred := false
+	eaten := false
 	for e, equation := range r.Orders {
 		o := OrderResult{Order: equation.Order, Claim: equation.Claim, Method: r.Method, Points: []Point{}}
-		findings := r.findings(r.judge(e), e, true)
+		o.Local, o.DerivedStart = r.local(e), equation.DerivedStart
+		j := r.judge(e)
+		j.Extensible = r.unfinished
+		findings := r.findings(j, e)
 		for test, f := range findings {
-			j := Judgement{Test: r.Tests[test], Verdict: f.Verdict, Slope: subject.Number(f.Slope.Value), SlopeInterval: [2]subject.Number{subject.Number(f.Slope.Low), subject.Number(f.Slope.High)}}
-			for k, reading := range r.readings(e, test) {
-				s := reading.Size(r.judge(e).Z)
-				if reading.Points == nil {
-					s = judge.Size{Value: math.NaN(), Low: math.NaN(), High: math.NaN()}
-				}
-				j.PathErrors, j.low, j.high = append(j.PathErrors, subject.Number(s.Value)), append(j.low, s.Low), append(j.high, s.High)
-				if test == 0 {
-					o.Points = append(o.Points, r.point(r.Rungs[k], e, reading))
-				}
-				for _, m := range reading.Points {
-					uncentred = uncentred || m.Uncentred
-				}
-			}
-			o.Tests = append(o.Tests, j)
+			o.Tests = append(o.Tests, r.judgement(f, r.series(e, test), r.Tests[test], j.Z))
 		}
-		verdict, deciding := judge.Overall(findings, true)
+		for k, reading := range r.series(e, 0).Readings {
+			o.Points = append(o.Points, r.point(r.Rungs[k], e, reading))
+		}
+		verdict, deciding := j.Overall(findings)
 		o.Judgement = o.Tests[deciding]
 		o.Verdict = verdict
-		o.Reason = r.reason(o, findings[deciding], equation.Suspect)
-		out.Orders = append(out.Orders, o)
+		o.Reason = r.reason(o, findings[deciding].Obstacle)
+		out.Orders, eaten = append(out.Orders, o), eaten || findings[0].Obstacle == judge.Rounding
 	}
-	if uncentred {
-		out.Notes = append(slices.Clip(out.Notes), "the sampled noise does not average to zero: the samples do not have the mean that the equation takes for them")
+	out.Notes = slices.Clip(out.Notes)
+	if r.uncentred() {
+		out.Notes = append(out.Notes, "the sampled noise does not average to zero: the paths have missed a rare event, "+
+			"or the samples do not have the mean that the equation takes for them")
+	}
+	if eaten {
+		level := r.reading(r.Rungs[0], 0, 0).Rounding
+		out.Notes = append(out.Notes, fmt.Sprintf("rounding has eaten the digits of %s: an error below about %.0e cannot be trusted", r.Tests[0], level))
 	}
 	return out
+}
+
+func (r *Record) judgement(f judge.Finding, series judge.Series, test string, z float64) Judgement {
+	slope := series.Slope(z)
+	j := Judgement{Test: test, Verdict: f.Verdict, Slip: subject.Number(f.Slip), Slope: subject.Number(slope.Value),
+		SlopeInterval: [2]subject.Number{subject.Number(slope.Low), subject.Number(slope.High)}}
+	if t := f.Term; t.Weights != nil {
+		time := subject.Round(r.Start + series.Readings[t.From+len(t.Weights)-1].Times[t.Checkpoint])
+		j.Term = &Term{Power: t.Power, Time: time, Coefficient: subject.Number(t.Value), Radius: subject.Number(t.Radius())}
+	}
+	for _, reading := range series.Readings {
+		s := reading.Size(z)
+		j.PathErrors, j.low, j.high = append(j.PathErrors, subject.Number(s.Value)), append(j.low, s.Low), append(j.high, s.High)
+	}
+	return j
 }
 
 func (r *Record) point(rung *RungRecord, equation int, x judge.Reading) Point {
@@ -139,101 +171,46 @@ func (r *Record) point(rung *RungRecord, equation int, x judge.Reading) Point {
 	return p
 }
 
-func (r *Record) reason(o OrderResult, f judge.Finding, suspect bool) string {
+func (r *Record) reason(o OrderResult, obstacle judge.Obstacle) string {
 	switch {
 	case o.Verdict == judge.NoError:
 		return "the errors are at the level of rounding"
-	case o.Verdict != judge.Inconclusive && !subject.Known(o.SlopeInterval[1]):
+	case o.Verdict != judge.Inconclusive && subject.Known(o.Slope) && !subject.Known(o.SlopeInterval[1]):
 		return "the finest error cannot be told from zero, so the slope has no upper bound"
 	case o.Verdict != judge.Inconclusive:
 		return ""
-	case len(o.Points) < 2:
-		return "a slope needs two step sizes or more"
-	case !subject.Known(o.Slope) && slices.ContainsFunc(o.Points, func(p Point) bool { return p.NonFinite > 0 }):
-		return "some paths did not stay finite; try smaller step sizes"
-	case r.Random && slices.ContainsFunc(o.Points, func(p Point) bool { return p.Paths < judge.FewestPaths }):
-		return fmt.Sprintf("fewer than %d paths are too few for a verdict", judge.FewestPaths)
-	case suspect:
-		return "the errors show no lower order yet, but sme check finds the claim wrong on this problem, or its start unshifted"
-	case f.Steep:
-		return "the errors fall too fast to have reached their rate; try smaller step sizes"
-	case f.Doubtful && f.Slope.High < float64(o.Order):
-		return "the errors fall too slowly here, but may not have reached their rate; try smaller step sizes"
-	case !r.Random:
-		return "the errors do not show a clear rate; try other step sizes"
+	case obstacle == judge.Rounding:
+		return "rounding hides the errors; try a test function, or a problem, with no large offset"
+	case obstacle == judge.RareEvent:
+		return "the errors hold a lower power, but the paths may have missed a rare event; allow more paths"
+	case obstacle == judge.TooCoarse:
+		return fmt.Sprintf("the step sizes are not small against the shortest time scale, %.2g; try smaller ones", 1/r.Rate)
+	case obstacle == judge.Unsettled:
+		return "the errors seem to hold a lower power, but may not have reached their rate; try smaller step sizes"
+	case obstacle == judge.TooWide && r.Random && r.Method == MonteCarlo:
+		return "the intervals are too wide; allow more paths, smaller step sizes or a larger budget"
+	case obstacle == judge.TooWide:
+		return "the intervals are too wide; try more and smaller step sizes"
 	}
-	return "the interval is too wide; allow more paths or a larger budget"
+	return r.whyTooFew(o.Points)
 }
 
-// Title names an equation.
-func Title(o OrderResult) string {
-	if o.Claim != "" {
-		return fmt.Sprintf("%s at order %d", o.Claim, o.Order)
+func (r *Record) whyTooFew(points []Point) string {
+	lost, all := 0, 0
+	for _, p := range points {
+		lost, all = lost+p.NonFinite, all+p.Paths
 	}
-	return fmt.Sprintf("Order %d", o.Order)
-}
-
-func (j Judgement) slopeText() string {
-	return fmt.Sprintf("slope %s, in [%s, %s]", subject.Format(j.Slope, "%.2f"), subject.Format(j.SlopeInterval[0], "%.2f"), subject.Format(j.SlopeInterval[1], "%.2f"))
-}
-
-// Summary returns the verdict, and what the other test functions say.
-func Summary(o OrderResult) (lines []string) {
-	line := fmt.Sprintf("%s: %s", Title(o), o.Verdict)
-	if subject.Known(o.Slope) {
-		line += fmt.Sprintf("; %s has %s", o.Test, o.slopeText())
+	switch {
+	case lost > 0:
+		return fmt.Sprintf("%d of %d paths did not stay finite; try smaller step sizes", lost, all)
+	case len(points) < 2:
+		return "a verdict needs two step sizes or more"
+	case r.Method == Exact:
+		return "the moments did not stay finite; try smaller step sizes"
+	case r.Random:
+		return fmt.Sprintf("fewer than %d paths are too few for a verdict", fewestPaths)
 	}
-	if lines = []string{line + "."}; o.Reason != "" {
-		lines = append(lines, strings.ToUpper(o.Reason[:1])+o.Reason[1:]+".")
-	}
-	for _, j := range o.Tests {
-		if j.Test != o.Test && subject.Known(j.SlopeInterval[0]) && subject.Known(j.SlopeInterval[1]) {
-			lines = append(lines, fmt.Sprintf("Also %s: %s.", j.Test, j.slopeText()))
-		}
-	}
-	return lines
-}
-
-// Table has the errors of the first test function.
-func Table(o OrderResult) table.Table {
-	t := table.Table{Header: []string{"η", "algorithm", "equation", "error", "std. error", "solver bias", "largest on path", "paths"}}
-	for k, p := range o.Points {
-		row := []string{fmt.Sprintf("%.6g", p.Eta), subject.Format(p.Discrete, "%.7g"), subject.Format(p.Continuous, "%.7g"), subject.Format(p.Error, "%.3e"),
-			subject.Format(p.Stderr, "%.1e"), subject.Format(p.SolverBias, "%.1e"), subject.Format(o.Tests[0].PathErrors[k], "%.3e"), fmt.Sprint(p.Paths)}
-		if p.NonFinite > 0 {
-			row[7] += fmt.Sprintf(" (%d not finite)", p.NonFinite)
-		}
-		t.Rows = append(t.Rows, row)
-	}
-	if o.Method == Exact {
-		for k, row := range t.Rows {
-			t.Rows[k] = append(row[:4], row[6])
-		}
-		t.Header = append(t.Header[:4], t.Header[6])
-	}
-	return t
-}
-
-// Headline says what was measured.
-func Headline(r *Result) string {
-	what := "Weak error"
-	if r.Rule != "" {
-		what = fmt.Sprintf("%s on %s: weak error", r.Rule, r.Problem)
-	}
-	return fmt.Sprintf("%s of %s after a time %g", what, r.Test, r.Time)
-}
-
-// String returns the equations, the errors and the verdicts, for a reader.
-func (r *Result) String() string {
-	text := Headline(r) + "\n"
-	for e, o := range r.Orders {
-		text += "\n" + Title(o) + "\n"
-		if equation := strings.Trim(r.record.Orders[e].Text, "\n"); equation != "" {
-			text += "\n" + equation + "\n"
-		}
-		text += "\n" + Table(o).String() + "\n" + strings.Join(Summary(o), "\n") + "\n"
-	}
-	return text + "\n" + subject.Ran(r.Heading) + "\n"
+	return "too few step sizes were finished"
 }
 
 // RecordOf returns the measurements behind a result.

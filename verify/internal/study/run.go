@@ -10,6 +10,7 @@ import (
 
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/verify/internal/local"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/subject"
 )
@@ -47,9 +48,12 @@ type Options struct {
 }
 
 // Run measures one share of the paths of a rule and its equations.
-func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
+func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share, build subject.Builder) (*Record, error) {
 	if err := subject.Complete(&opt.Sampling); err != nil {
 		return nil, err
+	}
+	if opt.Method != "" && opt.Method != Exact && opt.Method != MonteCarlo {
+		return nil, fmt.Errorf("unknown method %q", opt.Method)
 	}
 	sub, err := subject.New(on, opt.Test)
 	if err != nil {
@@ -59,20 +63,29 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 		return nil, err
 	}
 	if slices.ContainsFunc(sub.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
-		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\nhint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
+		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\n" +
+			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
 	}
+	return measure(ctx, sub, opt, shard, build)
+}
+
+// measure runs both tests on a subject that has its equations.
+func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
 	if err := s.plan(); err != nil {
 		return nil, err
 	}
-	switch {
-	case opt.Method != "" && opt.Method != Exact && opt.Method != MonteCarlo:
-		return nil, fmt.Errorf("unknown method %q", opt.Method)
-	case opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go:
+	if s.Rarest, err = sub.Rarest(s.ladder[0].Eta); err != nil {
+		return nil, err
+	}
+	s.Local = sub.LocalTest(ctx, s.probe.Eta, s.probe.steps(), s.Rate)
+	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
+		planned := s.ladder
 		if err = s.runExact(ctx, sub); err == nil || opt.Method == Exact {
 			return &s.Record, err
 		}
+		s.ladder = planned
 	}
 	if err := sub.CheckCubatures(s.ladder[0].Eta, s.Duration); err != nil {
 		return nil, err
@@ -103,5 +116,6 @@ func RunCompiled(ctx context.Context, setup func(eta float64) (paths.Setup, erro
 	if err := s.plan(); err != nil {
 		return nil, err
 	}
+	s.Local = []local.Result{local.Skipped("a generated package does not tell the laws of its draws")}
 	return &s.Record, s.sample(ctx)
 }

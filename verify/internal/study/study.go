@@ -4,82 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
-	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/sme/sme/verify/internal/judge"
 	"github.com/sme/sme/verify/internal/paths"
-	"github.com/sme/sme/verify/internal/subject"
 )
-
-// record is all that a study has measured. A shard is one, and shards merge into one.
-type Record struct {
-	Heading   subject.Provenance     `json:"heading"`
-	Orders    []subject.EquationText `json:"orders"`
-	Tests     []string               `json:"tests"`
-	Start     float64                `json:"start"`
-	Duration  float64                `json:"duration"`
-	Stiffness float64                `json:"stiffness"`
-	Method    Method                 `json:"method"`
-	Random    bool                   `json:"random"`
-	Looks     int                    `json:"looks"`
-	Rungs     []*RungRecord          `json:"rungs"`
-}
-
-// RungRecord is what has been measured at one step size.
-type RungRecord struct {
-	RungPlan
-	Substeps  []int       `json:"substeps"` // of each equation's finest solver
-	Reference []float64   `json:"reference"`
-	Tally     paths.Tally `json:"tally"`
-
-	exact [][]paths.Measurement // by equation and observation, in place of a tally
-}
-
-// readings returns a test function's errors for one equation.
-func (r *Record) readings(equation, test int) (readings []judge.Reading) {
-	for _, rung := range r.Rungs {
-		x := judge.Reading{Eta: rung.Eta, Usable: true}
-		if test > 0 && rung.exact == nil { // the extra tests may be differences of the states, and as inexact as they are
-			x.Floor = math.Pow(1e-13*(1+math.Abs(rung.Reference[1])), float64(test))
-		}
-		for c := range rung.Checkpoints {
-			o := c*len(r.Tests) + test
-			if rung.exact != nil {
-				x.Points = append(x.Points, rung.exact[equation][o])
-			} else if t := rung.tally(equation); t.Paths > 0 {
-				x.Points = append(x.Points, t.Measure(o, rung.Reference[o]))
-				x.Usable = t.NonFinite == 0 && (t.Paths >= judge.FewestPaths || !r.Random)
-			}
-		}
-		x.Usable = x.Usable && x.Points != nil && !slices.ContainsFunc(x.Points, func(m paths.Measurement) bool {
-			return math.IsNaN(m.Error.Mean+m.Error.Stderr) || math.IsInf(m.Error.Mean, 0)
-		})
-		readings = append(readings, x)
-	}
-	return readings
-}
-
-func (r *RungRecord) tally(equation int) paths.EquationTally {
-	if equation >= len(r.Tally.Equations) {
-		return paths.EquationTally{}
-	}
-	return r.Tally.Equations[equation]
-}
-
-func (r *Record) judge(equation int) judge.Judge {
-	o := r.Orders[equation]
-	return judge.Judge{Order: float64(o.Order), Z: judge.Confidence(max(r.Looks, 1)), Stiffness: r.Stiffness, Suspect: o.Suspect}
-}
-
-func (r *Record) findings(j judge.Judge, equation int, final bool) (findings []judge.Finding) {
-	for test := range r.Tests {
-		findings = append(findings, j.Find(r.readings(equation, test), final))
-	}
-	return findings
-}
 
 // study fills a Record.
 type study struct {
@@ -88,7 +17,9 @@ type study struct {
 	shard  paths.Share
 	setup  func(eta float64) (paths.Setup, error)
 	ladder []RungPlan
-	rungs  []*paths.Rung
+	// probe is a fine step size for the whole time, for the one path that the local test and the count of digits follow.
+	probe RungPlan
+	rungs []*paths.Rung
 }
 
 // open prepares the rungs of the ladder that have none yet.
@@ -120,29 +51,6 @@ func (s *study) setSubsteps(k, substeps int) {
 	}
 }
 
-// biased reports whether a rung's solver has a bias that is clearly more than a
-// small part of the first test function's error, and can still be refined.
-func (s *study) biased(k int) bool {
-	most := 16
-	if !s.Random {
-		most = 256
-	}
-	for e := range s.Record.Orders {
-		readings := s.readings(e, 0)
-		r := readings[k]
-		for c, m := range r.Points {
-			bias, share := math.Abs(m.Bias.Mean)-2.5*m.Bias.Stderr-r.Rounding(), s.judge(e).Scale(readings, k)/8
-			if c == len(r.Points)-1 && s.rungs[k].Substeps < 4 { // the final error is reported, however small it is
-				share = min(share, (math.Abs(m.Error.Mean)+m.Error.Stderr)/4)
-			}
-			if r.Usable && bias > share && s.rungs[k].Substeps < most {
-				return true
-			}
-		}
-	}
-	return false
-}
-
 var errBudget = errors.New("the budget ran out")
 
 // sample runs the Monte Carlo study.
@@ -164,8 +72,9 @@ func (s *study) sample(parent context.Context) (err error) {
 	if err = s.open(ctx); err == nil && s.Paths > 0 && s.Random {
 		err = s.sampleFixed(ctx, pool)
 	} else if err == nil {
-		err = s.sampleUntilSettled(ctx, pool)
+		err = s.sampleAsNeeded(ctx, pool)
 	}
+	s.unfinished = ctx.Err() != nil && s.Paths == 0 && s.canExtend()
 	switch {
 	case parent.Err() != nil:
 		s.Heading.Stopped = "interrupted"
@@ -213,97 +122,55 @@ func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 	return nil
 }
 
-// sampleUntilSettled sends paths where they are needed, in rounds. What it does
+// firstPaths is how many a rung starts with.
+const firstPaths = 2 * paths.BlockSize
+
+// sampleAsNeeded sends paths where they are needed, in rounds. What it does
 // depends on the results alone, never on the clock.
-func (s *study) sampleUntilSettled(ctx context.Context, pool paths.Pool) error {
+func (s *study) sampleAsNeeded(ctx context.Context, pool paths.Pool) error {
 	var wanted []int
-	for precision := 0.2; ctx.Err() == nil; {
+	for ctx.Err() == nil {
 		if err := s.open(ctx); err != nil {
 			return err
 		}
-		for k, rung := range s.rungs {
+		for k := range s.rungs {
 			if k == len(wanted) {
-				wanted = append(wanted, 2*paths.BlockSize)
+				wanted = append(wanted, firstPaths)
 			}
-			for have := s.Rungs[k].tally(0).Paths; have < wanted[k] && ctx.Err() == nil && (s.Random || have == 0); have = s.Rungs[k].tally(0).Paths {
-				to := wanted[k]
-				if !s.Random {
-					to = 2
-				}
-				if err := rung.Run(ctx, pool, paths.Range{From: have, To: to}, false, &s.Rungs[k].Tally); err != nil {
-					return err
-				}
-				if s.biased(k) && ctx.Err() == nil {
-					s.setSubsteps(k, 2*rung.Substeps)
-				}
+			if err := s.fill(ctx, pool, k, wanted[k]); err != nil {
+				return err
 			}
 		}
 		s.Looks++
-		for next := s.advise(wanted, precision); next != morePaths; next = s.advise(wanted, precision) {
-			if next == finerSteps && ctx.Err() == nil && s.extend() {
-				break
-			}
-			if precision /= 2; next == stop || precision < 0.01 || !s.Random {
-				return nil
-			}
+		next := s.advise()
+		if next.empty() {
+			break
+		}
+		for k := range next.morePaths {
+			wanted[k] *= 2
+		}
+		for k := range next.finerSolver {
+			s.setSubsteps(k, 2*s.rungs[k].Substeps)
+		}
+		if next.finerSteps {
+			s.extend()
 		}
 	}
 	return nil
 }
 
-// patience is the work, in substeps of paths, after which another test function
-// may confirm an order that the first is too noisy to.
-const patience = 1e7
-
-func (s *study) work() (substeps int) {
-	for k, rung := range s.rungs {
-		substeps += s.Rungs[k].tally(0).Paths * rung.Steps * rung.FinestSubsteps(0)
+// fill runs a rung up to a number of paths. It starts afresh whenever they show that the solver is too coarse.
+func (s *study) fill(ctx context.Context, pool paths.Pool, k, wanted int) error {
+	if !s.Random {
+		wanted = 2 // one pair
 	}
-	return substeps
-}
-
-type advice uint8
-
-const (
-	stop advice = iota
-	morePrecision
-	finerSteps
-	morePaths
-)
-
-// advise says what the open verdicts need. For more paths, it raises wanted until
-// the errors that a slope rests on are known to the given relative precision.
-func (s *study) advise(wanted []int, precision float64) (next advice) {
-	for e := range s.Record.Orders {
-		j := s.judge(e)
-		j.Extensible = s.canExtend()
-		findings := s.findings(j, e, false)
-		verdict, test := judge.Overall(findings, s.work() > patience && !findings[0].Steep)
-		readings, f := s.readings(e, test), findings[test]
-		fine := readings[len(readings)-1]
-		if verdict == judge.NoError || verdict != judge.Inconclusive && (!s.Random || f.Precise && s.Looks > 1) {
-			continue
+	for rung := s.Rungs[k]; rung.tally(0).Paths < wanted && ctx.Err() == nil; {
+		if err := s.rungs[k].Run(ctx, pool, paths.Range{From: rung.tally(0).Paths, To: wanted}, false, &rung.Tally); err != nil {
+			return err
 		}
-		low := verdict == judge.Inconclusive && f.Slope.Value < j.Order-judge.Margin && (f.Slope.High < j.Order-judge.Margin || precision < 0.2)
-		if (f.Steep || low) && fine.Size(j.Z).Precise() && s.canExtend() && s.Looks > 1 {
-			return finerSteps // more paths would only sharpen a slope that is off here
-		}
-		next = max(next, morePrecision)
-		if verdict == judge.Inconclusive && (f.Doubtful || f.Steep || math.IsNaN(f.Slope.Value) || !s.Random && fine.Size(j.Z).Precise() || precision < 0.05) {
-			next = max(next, finerSteps)
-		}
-		for k := min(f.From, max(len(readings)-3, 0)); s.Random && k < len(readings); k++ {
-			size, have := readings[k].Size(j.Z), s.Rungs[k].tally(0).Paths
-			// A coarser rung is cheaper, so it carries less of the slope's uncertainty.
-			ratio := size.Sampling / j.Scale(readings, k) / (precision * math.Pow(fine.Eta/readings[k].Eta, 0.25))
-			if s.Looks == 1 {
-				ratio = max(ratio, 1.5)
-			}
-			if readings[k].Usable && ratio > 1 {
-				wanted[k] = max(wanted[k], paths.BlockSize*int(math.Ceil(float64(have)*min(max(1.1*ratio*ratio, 1.5), 4)/paths.BlockSize)))
-				next = morePaths
-			}
+		if s.biased(k) && ctx.Err() == nil {
+			s.setSubsteps(k, 2*s.rungs[k].Substeps)
 		}
 	}
-	return next
+	return nil
 }

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
-	"github.com/sme/sme/algebra/numeric"
 	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // CheckCubatures follows the noiseless path for a time, and refuses an equation
@@ -20,9 +20,7 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 	}
 	size := formula.Add(sizes...)
 	special, err := s.On.Specialize(formula.MatrixFree(size))
-	if err != nil || !formula.Contains(func(n *formula.Node) bool {
-		return n.Op == formula.OpMean && n.Label.Law == formula.Normal && numeric.DegreeIn(n.Args[0], n.Label) == formula.Unbounded
-	}, special) {
+	if err != nil || !needsQuadrature(special) {
 		return err
 	}
 	c, err := codegen.Compile(p, s.On, eta)
@@ -61,4 +59,11 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 		}
 	}
 	return nil
+}
+
+// needsQuadrature reports whether a formula holds a Gaussian mean of what is no polynomial.
+func needsQuadrature(special *formula.Node) bool {
+	return formula.Contains(func(n *formula.Node) bool {
+		return n.Op == formula.OpMean && n.Label.Law == formula.Normal && numeric.DegreeIn(n.Args[0], n.Label) == formula.Unbounded
+	}, special)
 }

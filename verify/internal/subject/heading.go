@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/sme/sme/algebra/formula"
+	"github.com/sme/sme/internal/formula"
 )
 
 // Heading says what a result is about.

@@ -1,6 +1,7 @@
 package subject
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -8,8 +9,8 @@ import (
 	"github.com/sme/sme/verify/internal/paths"
 )
 
-// maxSteps bounds the steps of one path.
-const maxSteps = 10_000_000
+// MaxSteps bounds the steps of one path.
+const MaxSteps = 10_000_000
 
 // StepsIn returns how many whole steps fit in a time: 3 for 0.3 and 0.1.
 func StepsIn(time, eta float64) (int, error) {
@@ -19,8 +20,8 @@ func StepsIn(time, eta float64) (int, error) {
 	switch n := math.Floor(time / eta * (1 + 1e-9)); {
 	case n < 1:
 		return 0, fmt.Errorf("the step size %g is longer than the time %g", eta, time)
-	case n > maxSteps:
-		return 0, fmt.Errorf("the time %g takes more than %d steps of size %g", time, maxSteps, eta)
+	case n > MaxSteps:
+		return 0, fmt.Errorf("the time %g takes more than %d steps of size %g", time, MaxSteps, eta)
 	default:
 		return int(n), nil
 	}
@@ -29,6 +30,7 @@ func StepsIn(time, eta float64) (int, error) {
 // Scales are what default step sizes and times are chosen by.
 type Scales struct {
 	Stiffness float64 // of the drift, at its worst on the noiseless path
+	Schedule  float64 // the fastest rate at which the coefficients change with t
 	Decay     float64 // of the transient, or 0
 	Start     float64 // the first time
 }
@@ -36,48 +38,80 @@ type Scales struct {
 // TinyEta is a step size at which an equation is close to its limit.
 const TinyEta = 1e-6
 
-// MeasureScales follows the noiseless path of a tiny step size.
-func MeasureScales(setup func(eta float64) (paths.Setup, error)) (Scales, error) {
+const (
+	// moderate is the most that the stiffness times the default time may be.
+	moderate = 3.5
+	// jump is the stiffness, for each unit of time, from which the drift is taken to jump.
+	jump = 30
+	// besideStart is a time after which a path that starts on a jump has left it.
+	besideStart = 0.01
+	// longestSchedule is the most that a schedule's rate times the default time may be, lest paths take too many steps.
+	longestSchedule = 500
+	// fewestSteps is the least number in the default time.
+	fewestSteps = 5
+)
+
+var errSingular = errors.New("the equation is singular at the start, or extremely stiff\n" +
+	"hint: sme derive says where it is singular; in the rule, move the start of everything named there, " +
+	"as with both `start t = 1` and `start v = 1` for Adam")
+
+// MeasureScales follows the noiseless path of the last equation at a tiny step size. It looks for schedules
+// within a duration, or within the default time if that is 0.
+func MeasureScales(setup func(eta float64) (paths.Setup, error), duration float64) (Scales, error) {
 	s, err := setup(TinyEta)
 	if err != nil {
 		return Scales{}, err
 	}
-	first, err := paths.Stiffness(s.Algorithm, 0)
-	found := Scales{first, s.Algorithm.Decay, s.Algorithm.Time}
-	if err == nil && math.IsNaN(first) {
-		err = errors.New("the equation is singular at the start, or extremely stiff\nhint: sme derive says where it is singular; in the rule, move the start of everything named there, as with both `start t = 1` and `start v = 1` for Adam")
+	equation := s.Judged()
+	first, err := paths.Stiffness(equation, 0)
+	found := Scales{Stiffness: first, Decay: equation.Decay, Start: equation.Time}
+	if err != nil || math.IsNaN(first) {
+		return found, cmp.Or(err, errSingular)
 	}
-	if s.Jumps && err == nil && first > 30 { // the start may lie on the jump, as that of sign(m) does
-		if beside, _ := paths.Stiffness(s.Algorithm, 0.01); beside < first { // an error shows again below
+	if s.Jumps && first > jump { // the start may lie on the jump, as that of sign(m) does
+		beside, _ := paths.Stiffness(equation, besideStart) // an error shows again below
+		if beside < first {
 			found.Stiffness = beside
 		}
 	}
-	for k, time := 1, found.Time(); k <= 3 && err == nil; k++ {
-		var later float64
-		// A jump in the drift looks infinitely stiff, and is no reason for a short time.
-		if later, err = paths.Stiffness(s.Algorithm, time*float64(k)/3); later*time < 30 {
+	for k, time := 1, found.Time(); k <= 3; k++ {
+		later, err := paths.Stiffness(equation, time*float64(k)/3)
+		if err != nil {
+			return found, err
+		}
+		if later*time < jump { // a jump looks infinitely stiff, and is no reason for a short time
 			found.Stiffness = max(found.Stiffness, later)
 		}
 	}
+	found.Schedule, err = paths.ScheduleRate(equation, cmp.Or(duration, found.Time()))
 	return found, err
 }
 
+// Rate returns the inverse of the shortest time scale. Fast states take many steps to follow a change.
+func (s Scales) Rate() float64 { return max(s.Stiffness, s.Schedule) / (1 - s.Decay) }
+
 // Time returns a round time, at most 1, in which the drift changes moderately.
 func (s Scales) Time() float64 {
-	for k := 0; k < 60; k++ {
-		if t := Round([]float64{1, 0.5, 0.2}[k%3] * math.Pow(10, -float64(k/3))); t*s.Stiffness <= 3.5 {
+	for k := range 60 {
+		t := Round([]float64{1, 0.5, 0.2}[k%3] * math.Pow(10, -float64(k/3)))
+		if t*s.Stiffness <= moderate && t*s.Schedule <= longestSchedule {
 			return t
 		}
 	}
 	return 1e-20
 }
 
-// Coarsest returns the largest default step size. With fast states it leaves time for their transient.
-func (s Scales) Coarsest() float64 {
+// FewestSteps returns how many a path takes at least. With fast states it leaves time for their transient.
+func (s Scales) FewestSteps() float64 {
 	if s.Decay == 0 {
-		return s.Time() / 5
+		return fewestSteps
 	}
-	return s.Time() / (5 * math.Ceil(2/(1-s.Decay)-1e-9))
+	return fewestSteps * math.Ceil(2/(1-s.Decay)-1e-9)
+}
+
+// Coarsest returns the largest default step size: a round one, as short against a schedule as it is against the drift.
+func (s Scales) Coarsest() float64 {
+	return Scales{Stiffness: max(s.Stiffness, s.Schedule)}.Time() / s.FewestSteps()
 }
 
 // Round takes the noise of arithmetic off a number that is meant to be short.

@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/sme/sme/algebra/formula"
 	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/verify/internal/paths"
 )
 
@@ -33,8 +33,10 @@ type EquationText struct {
 	Claim string `json:"claim"` // its name, if it was not derived
 	Text  string `json:"text"`
 	HTML  string `json:"html"`
-	// Suspect marks a claim that differs from the derived equation on this problem.
-	Suspect bool `json:"suspect"`
+	// DerivedStart says that a claim with no start line was given the derived shift.
+	DerivedStart bool `json:"derived_start,omitempty"`
+	// Ignored is in shards of format 1, and means nothing.
+	Ignored bool `json:"suspect,omitempty"`
 }
 
 // New reads the test function, which is the loss by default.
@@ -84,7 +86,6 @@ func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
 		if err != nil {
 			return setup, err
 		}
-		setup.Jumps = formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpApply && n.Name == "sign" }, p.Drift...)
 		setup.Algorithm = paths.System{Layout: c.Layout, Batch: func(n int) (paths.Batch, error) {
 			if program != nil {
 				return program.Start(k, eta, n, c.Layout)
@@ -92,6 +93,7 @@ func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
 			return c.Batch(n)
 		}}
 		if k < len(s.Orders) {
+			setup.Jumps = formula.Contains(isSign, p.Drift...)
 			setup.Equations = append(setup.Equations, setup.Algorithm)
 		}
 		if k == len(s.Processes)-1 {
@@ -110,28 +112,7 @@ func (s *Subject) AddEquations(wanted []int, claim *model.Claim) error {
 		if len(orders) > 1 {
 			return errors.New("a claim is judged at one order")
 		}
-		p, err := derive.ClaimedProcess(s.On.Rule, claim)
-		if err != nil {
-			return err
-		}
-		if p.Order = cmp.Or(p.Order, 2); len(orders) > 0 {
-			p.Order = orders[0]
-		}
-		s.Processes, s.Orders = []*derive.Process{p}, []EquationText{{Order: p.Order, Claim: claim.Source.Title(), Text: claim.Source.Text}}
-		// Errors too small to see must not confirm what is known to be wrong.
-		verdict, err := derive.Check(s.On.Rule, claim, derive.Options{Order: p.Order, On: s.On, AtValues: true})
-		s.Orders[0].Suspect = err == nil && !verdict.Holds
-		if e, err := derive.Derive(s.On.Rule, derive.Options{On: s.On}); err == nil {
-			own, err := e.Process()
-			if own = cmp.Or(e.Fluctuation(), own); err == nil {
-				s.Processes = append(s.Processes, own)
-				for a, k := range own.States {
-					unshifted := claim.Start[k].Value == nil && own.Start[a] != s.On.Rule.States[k].Symbol
-					s.Orders[0].Suspect = s.Orders[0].Suspect || unshifted && p.Order > 1
-				}
-			}
-		}
-		return s.CheckTest()
+		return s.addClaim(claim, cmp.Or(append(orders, claim.Order, 2)...))
 	}
 	if len(orders) == 0 {
 		best, err := derive.Derive(s.On.Rule, derive.Options{On: s.On})
@@ -155,10 +136,48 @@ func (s *Subject) AddEquations(wanted []int, claim *model.Claim) error {
 	return s.CheckTest()
 }
 
+// addClaim adds a claim as it is written. Of the derived equation it takes the shift of a state that
+// has no start line, and the noise that steers the control variates, which cannot change a mean.
+func (s *Subject) addClaim(claim *model.Claim, order int) error {
+	p, err := derive.ClaimedProcess(s.On.Rule, claim)
+	if err != nil {
+		return err
+	}
+	p.Order = order
+	s.Processes, s.Orders = []*derive.Process{p}, []EquationText{{Order: order, Claim: claim.Source.Title(), Text: claim.Source.Text}}
+	own := s.derivedProcess()
+	if own == nil || !slices.Equal(own.States, p.States) {
+		return s.CheckTest()
+	}
+	s.Processes = append(s.Processes, own)
+	for a, k := range own.States {
+		if order > 1 && claim.Start[k].Value == nil && own.Start[a] != s.On.Rule.States[k].Symbol {
+			p.Start[a], s.Orders[0].DerivedStart = own.Start[a], true
+		}
+	}
+	return s.CheckTest()
+}
+
+// derivedProcess returns the best derived equation, with the algorithm's own noise; or nil, since a claim needs none.
+func (s *Subject) derivedProcess() *derive.Process {
+	e, err := derive.Derive(s.On.Rule, derive.Options{On: s.On})
+	if err != nil {
+		return nil
+	}
+	own, err := e.Process()
+	if err != nil {
+		return nil
+	}
+	return cmp.Or(e.Fluctuation(), own)
+}
+
+func isSign(n *formula.Node) bool { return n.Op == formula.OpApply && n.Name == "sign" }
+
 // CheckTest refuses a test function that the equation cannot evaluate.
 func (s *Subject) CheckTest() error {
 	for k, z := range s.On.Rule.States {
-		if !slices.Contains(s.Processes[0].States, k) && formula.Contains(func(n *formula.Node) bool { return n.Op == formula.OpSymbol && n.Name == z.Name }, s.Test) {
+		isState := func(n *formula.Node) bool { return n.Op == formula.OpSymbol && n.Name == z.Name }
+		if !slices.Contains(s.Processes[0].States, k) && formula.Contains(isState, s.Test) {
 			return fmt.Errorf("the test function uses %s, a fast state, which the equation does not follow", z.Name)
 		}
 	}

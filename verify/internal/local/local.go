@@ -1,0 +1,304 @@
+// Package local tests an equation by the criterion of Li, Tai and E: it has weak order α if
+// the moments of one step of the algorithm, and those of the equation over a time η,
+// differ by O(η^(α+1)). It samples nothing, and sees only compiled code.
+//
+// At each of several points, the cumulants of both sides are summed exactly at step
+// sizes that shrink geometrically. Their difference is the defect. The coefficient of each
+// power of √η below η^(α+1) in it is extrapolated, with a bound, and must be zero.
+//
+// With fast states, the algorithm's mean and covariance are first carried through the
+// transient. What they gain in one more step is then compared in the same way, and
+// the mean that is reached from the true start tests the equation's own start.
+//
+// Whatever is not exact (a Gaussian quadrature, the length of the transient, the law that
+// stands for a mean and covariance) is done in two ways. Where they disagree, nothing is concluded.
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sme/sme/verify/internal/paths"
+)
+
+// Point is a time, and values for the equation's states.
+type Point struct {
+	Time   float64
+	States []float64
+}
+
+// Cubature stands for the draws of one step. Node k has the weight Weights[k].
+type Cubature struct {
+	Weights           []float64
+	Normals, Uniforms [][]float64 // by draw, then by node
+}
+
+// Code is what runs at one step size.
+type Code struct {
+	// Equations all have the same Step. The first normals, one for each of their states, are no draws:
+	// Noise returns the diffusion matrix times those.
+	Equations []paths.System
+	// Random says that the algorithm draws something.
+	Random bool
+	// Draws returns the exact law of the draws, or two quadratures for it. It keeps
+	// within the wanted number of nodes if it can, and fails if it needs more than the most.
+	Draws func(wanted, most int) ([]Cubature, error)
+	// Lift completes the equation's states to the algorithm's, with fast states that suit the step size.
+	Lift func(y []float64) ([]float64, error)
+}
+
+// Problem is what is tested, and where.
+type Problem struct {
+	Compile func(eta float64) (Code, error)
+	Orders  []int // by equation
+	Points  []Point
+	// Lengths has a typical change of each of the equation's states, and Time how long such a change takes.
+	Lengths []float64
+	Time    float64
+	// FromStart also tests the equation's first values. It is false for one that takes over from the algorithm.
+	FromStart bool
+	// Accuracy is the relative error that the equation's coefficients may have, as they are computed.
+	Accuracy float64
+	// Cost is the work of one mean over the samples, in units of about a nanosecond.
+	Cost float64
+}
+
+// Outcome is what the test says.
+type Outcome string
+
+// The outcomes.
+const (
+	Passed     Outcome = "passed"
+	Failed     Outcome = "failed"
+	NotApplied Outcome = "not applied"
+)
+
+// Result is the test of one equation.
+type Result struct {
+	Outcome Outcome `json:"outcome"`
+	// Reason says why it did not apply.
+	Reason string `json:"reason,omitempty"`
+	// Points counts those at which it passed, or failed.
+	Points int `json:"points"`
+	// Order is the order that was measured. After a pass it is the one that was tested, and the true one may be higher.
+	Order float64 `json:"order"`
+	// Slip bounds, after a pass, the coefficients of the whole powers of η in the defect, relative to the drift and the noise.
+	Slip float64 `json:"slip,omitempty"`
+	// Defect is the lowest term that was found not to vanish.
+	Defect *Defect `json:"defect,omitempty"`
+}
+
+// Defect is a term Coefficient·η^Power by which a cumulant of the algorithm exceeds the equation's.
+type Defect struct {
+	// Cumulant is 1 for the mean of a step, 2 for its variance and so on, and 0 for the start.
+	Cumulant    int     `json:"cumulant"`
+	Power       float64 `json:"power"`
+	Coefficient float64 `json:"coefficient"`
+	Radius      float64 `json:"radius"`
+	// Entry is that of the equation's states, or −1 for a mixture of them.
+	Entry int     `json:"entry"`
+	Time  float64 `json:"time"`
+}
+
+// Skipped returns the result of a test that did not apply.
+func Skipped(reason string) Result { return Result{Outcome: NotApplied, Reason: reason} }
+
+const (
+	// ratio is that of neighbouring step sizes. The rungs reach from the problem's time scale
+	// to where rounding hides η²; with fast states they start lower, and so are fewer.
+	ratio, rungs, fastRungs = 3, 16, 10
+	// The two lengths of the transient leave these shares of it.
+	transientLeft, transientLeftOtherwise = 1e-13, 1e-11
+	// mostWork bounds the test at a few seconds, and usualWork is what quadratures may take without need.
+	mostWork, usualWork = 4e9, 1e8
+	// laneCost is the work of one step of one path, for each entry of its states.
+	laneCost = 8
+	// mostNodes bounds the memory of a cubature.
+	mostNodes = 1 << 20
+)
+
+var errTooLarge = errors.New("the exact sums would take too long")
+
+// Test returns a result for each equation. If something cannot be computed, they say so.
+func Test(ctx context.Context, p Problem) []Result {
+	t := &test{Problem: p, directions: directions(p.Lengths)}
+	err := t.measure(ctx)
+	results := make([]Result, len(p.Orders))
+	for e := range results {
+		if err != nil {
+			results[e] = Skipped(err.Error())
+		} else {
+			results[e] = t.judge(e)
+		}
+	}
+	return results
+}
+
+// test holds the measurements of a problem.
+type test struct {
+	Problem
+	directions [][]float64
+	etas       []float64
+	ways       []way
+	fast       bool
+	// defects and starts are by equation and way; then by point, if any; then by rung.
+	defects [][][][]defect
+	starts  [][][]defect
+}
+
+// way is one choice of all that is not exact.
+type way struct {
+	transient int // steps
+	skewed    bool
+}
+
+// directions returns those along which cumulants are taken, in units of the lengths: each
+// entry, and two mixtures of all, which see the mixed cumulants.
+func directions(lengths []float64) (all [][]float64) {
+	for j, length := range lengths {
+		w := make([]float64, len(lengths))
+		w[j] = 1 / length
+		all = append(all, w)
+	}
+	for k := 1; k <= 2 && len(lengths) > 1; k++ {
+		w := make([]float64, len(lengths))
+		for j, length := range lengths {
+			w[j] = math.Sin(float64((j+1)*(j+1)+5*k)) / length / math.Sqrt(float64(len(lengths)))
+		}
+		all = append(all, w)
+	}
+	return all
+}
+
+// plan chooses the ladder and the ways, and returns how many nodes a cubature should and may have.
+func (t *test) plan() (wanted, most int, err error) {
+	code, err := t.Compile(t.Time / 1000)
+	if err != nil {
+		return 0, 0, err
+	}
+	layout, count, top := code.Equations[0].Layout, rungs, t.Time/2
+	t.ways, t.fast = []way{{}, {skewed: true}}, layout.Decay > 0
+	lanes := float64(2 * count * len(t.Points))
+	if t.fast {
+		// A state that forgets at once may still pass its value down a chain of the others.
+		steps := func(left float64) int {
+			return len(layout.Algorithm) + int(min(math.Log(left)/math.Log(layout.Decay), mostWork))
+		}
+		t.ways[0].transient, t.ways[1].transient = steps(transientLeft), steps(transientLeftOtherwise)
+		count, top = fastRungs, t.Time/(1-layout.Decay)/float64(t.ways[0].transient)/2
+		lanes = float64(2*count*(len(t.Points)+1)) * float64(t.ways[0].transient)
+		if code.Random {
+			lanes *= float64(2 * len(layout.Algorithm))
+		}
+	}
+	for k := range count {
+		t.etas = append(t.etas, top/math.Pow(ratio, float64(k)))
+	}
+	perNode := lanes * laneCost * float64(len(layout.Algorithm))
+	if !code.Random { // the step itself may take a mean
+		perNode += lanes * t.Cost
+	}
+	work := perNode
+	for e, equation := range code.Equations {
+		work += float64(count*len(t.Points)) * solverWork(equation, t.Orders[e]) * t.Cost
+	}
+	if work > mostWork {
+		return 0, 0, errTooLarge
+	}
+	return int(usualWork / perNode), int(min(mostWork/perNode, mostNodes)), nil
+}
+
+// measure fills in the defects.
+func (t *test) measure(ctx context.Context) error {
+	wanted, most, err := t.plan()
+	if err != nil {
+		return err
+	}
+	for rung, eta := range t.etas {
+		code, err := t.Compile(eta)
+		if err != nil {
+			return err
+		}
+		draws, err := code.Draws(wanted, most)
+		if err != nil {
+			return err
+		}
+		if rung == 0 {
+			t.allocate(t.fast || len(draws) > 1)
+		}
+		for w := range t.ways {
+			if err := t.measureRung(ctx, code, draws[min(w, len(draws)-1)], rung, w); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (t *test) allocate(twoWays bool) {
+	if !twoWays {
+		t.ways = t.ways[:1]
+	}
+	t.defects, t.starts = make([][][][]defect, len(t.Orders)), make([][][]defect, len(t.Orders))
+	for e := range t.Orders {
+		t.starts[e] = make([][]defect, len(t.ways))
+		for range t.ways {
+			t.defects[e] = append(t.defects[e], make([][]defect, len(t.Points)))
+		}
+	}
+}
+
+func (t *test) measureRung(ctx context.Context, code Code, draws Cubature, rung, w int) error {
+	eta, steps := t.etas[rung], t.ways[w].transient
+	algorithm, err := newStepper(code.Equations[0], eta, draws, t.ways[w])
+	if err != nil {
+		return err
+	}
+	var solvers []*solver
+	for e, equation := range code.Equations {
+		s, err := newSolver(equation, eta, t.Orders[e], t.Lengths)
+		if err != nil {
+			return err
+		}
+		solvers = append(solvers, s)
+	}
+	for p, point := range t.Points {
+		z, err := code.Lift(point.States)
+		if err != nil {
+			return err
+		}
+		mean := algorithm.settle(ctx, z, point.Time)
+		now := point.Time + float64(steps)*eta
+		discrete := algorithm.gain(now, t.directions, t.cumulants(code))
+		for e, s := range solvers {
+			continuous := s.gain(mean, now, t.directions, t.cumulants(code))
+			t.defects[e][w][p] = append(t.defects[e][w][p], newDefect(discrete, continuous, mean, t.directions, s))
+		}
+		if ctx.Err() != nil {
+			return fmt.Errorf("it was stopped: %w", context.Cause(ctx))
+		}
+	}
+	if t.FromStart {
+		mean := algorithm.settle(ctx, algorithm.Algorithm, algorithm.Time)
+		for e, s := range solvers {
+			end := s.fromStart(steps, 8+3*w)
+			t.starts[e][w] = append(t.starts[e][w], startDefect(mean, end, t.directions, steps))
+		}
+	}
+	return nil
+}
+
+// cumulants returns how many can hold a power below η^(α+1). A step's noise is of size η, or √η if it is large.
+func (t *test) cumulants(code Code) int {
+	order := slices.Max(t.Orders)
+	switch {
+	case t.fast:
+		return 2
+	case slices.ContainsFunc(code.Equations, func(s paths.System) bool { return s.LargeNoise }):
+		return 2*order + 1
+	}
+	return max(order, 2)
+}

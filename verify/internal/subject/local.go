@@ -1,0 +1,186 @@
+package subject
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/derive"
+	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/verify/internal/local"
+	"github.com/sme/sme/verify/internal/paths"
+)
+
+const (
+	// localPoints is how many the local test looks at. With fast states each costs a whole transient.
+	localPoints, fastLocalPoints = 8, 4
+	// The relative error of a compiled coefficient: with exact sums, and with a Gaussian
+	// quadrature, which CheckCubatures holds to a tenth of this along the path.
+	exactAccuracy, quadratureAccuracy = 1e-9, 1e-5
+)
+
+// LocalTest runs the local test of each equation, at points on a path of some steps of size eta.
+// The rate is the inverse of the shortest time scale.
+func (s *Subject) LocalTest(ctx context.Context, eta float64, steps int, rate float64) []local.Result {
+	problem, err := s.localProblem(eta, steps, rate)
+	if err != nil {
+		return slices.Repeat([]local.Result{local.Skipped(firstLine(err.Error()))}, len(s.Orders))
+	}
+	results := local.Test(ctx, problem)
+	for e, r := range results {
+		results[e].Reason = firstLine(r.Reason)
+	}
+	return results
+}
+
+func firstLine(text string) string {
+	line, _, _ := strings.Cut(text, "\n")
+	return line
+}
+
+func (s *Subject) localProblem(eta float64, steps int, rate float64) (local.Problem, error) {
+	rows, _ := s.On.Problem.Shape()
+	p := local.Problem{Compile: s.localCode, FromStart: true, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
+	p.Time = min(eta*float64(steps), 1/rate)
+	var coefficients []*formula.Node
+	for e, o := range s.Orders {
+		p.Orders = append(p.Orders, o.Order)
+		coefficients = slices.Concat(coefficients, s.Processes[e].Drift, slices.Concat(s.Processes[e].Diffusion...))
+	}
+	for _, n := range coefficients {
+		special, err := s.On.Specialize(n)
+		if err != nil {
+			return p, err
+		}
+		if needsQuadrature(special) {
+			p.Accuracy = quadratureAccuracy
+		}
+	}
+	if err := s.checkSmooth(); err != nil {
+		return p, err
+	}
+	code, err := s.localCode(eta)
+	if err != nil {
+		return p, err
+	}
+	first, count := code.Equations[0], localPoints
+	if first.Decay > 0 {
+		count = fastLocalPoints
+	}
+	p.Points, p.Lengths, err = local.Explore(first, eta, first.Algorithm, first.Time, steps, count)
+	return p, err
+}
+
+// checkSmooth refuses a step with a kink or a jump in its Gaussian noise: two quadratures could agree by both missing it.
+func (s *Subject) checkSmooth() error {
+	gaussian := func(l formula.Label) bool { return l.Law == formula.Normal }
+	kinked := func(n *formula.Node) bool {
+		name := strings.TrimRight(n.Name, "'")
+		return n.Op == formula.OpApply && slices.Contains([]string{"sign", "dirac", "abs", "min", "max"}, name) &&
+			slices.ContainsFunc(n.Free(), gaussian)
+	}
+	for _, z := range s.On.Rule.States {
+		next, err := s.On.Specialize(z.Next)
+		if err != nil {
+			return err
+		}
+		if formula.Contains(kinked, next) {
+			return errors.New("the step has a kink or a jump in its Gaussian noise, which defeats quadrature")
+		}
+	}
+	return nil
+}
+
+// probed returns the instance and a process whose Noise is the diffusion matrix times the first normals.
+// So the local test sees the matrix that is printed, and not a noise vector or a factor that stands for it.
+func (s *Subject) probed(p *derive.Process) (*derive.Process, *model.Instance) {
+	rule, on, probed := *s.On.Rule, *s.On, *p
+	var labels []formula.Label
+	for a, k := range p.States {
+		labels = append(labels, formula.Label{Name: "direction of " + rule.States[k].Name, Law: formula.Normal, Shape: p.Drift[a].Shape})
+	}
+	rule.Draws = slices.Concat(labels, rule.Draws)
+	on.Rule, probed.Rule, probed.Noise = &rule, &rule, nil
+	for a, row := range p.Diffusion {
+		var terms []*formula.Node
+		for b, block := range row {
+			switch w := formula.Noise(labels[b].Name, labels[b]); {
+			case w.Shape.Rank == 0:
+				terms = append(terms, formula.Mul(w, block))
+			case labels[a].Shape.Rank == 0:
+				terms = append(terms, formula.Dot(block, w))
+			default:
+				terms = append(terms, formula.MatMul(block, w))
+			}
+		}
+		probed.Noise = append(probed.Noise, formula.Add(terms...))
+	}
+	return &probed, &on
+}
+
+func (s *Subject) localCode(eta float64) (code local.Code, err error) {
+	for _, p := range s.Processes[:len(s.Orders)] {
+		probed, on := s.probed(p)
+		c, err := codegen.Compile(probed, on, eta)
+		if err != nil {
+			return code, err
+		}
+		system := paths.System{Layout: c.Layout, Batch: func(n int) (paths.Batch, error) { return c.Batch(n) }}
+		code.Equations = append(code.Equations, system)
+	}
+	start, err := s.On.Start(eta)
+	if err != nil {
+		return code, err
+	}
+	draws, err := s.draws(start)
+	if err != nil {
+		return code, err
+	}
+	code.Random = len(draws.normals)+len(draws.uniforms) > 0
+	code.Draws = draws.cubatures
+	code.Lift = func(y []float64) ([]float64, error) { return s.lift(start, y) }
+	return code, nil
+}
+
+// lift gives the slow states the values y, and the fast ones those that the rule would start them with there.
+func (s *Subject) lift(point numeric.Point, y []float64) (z []float64, err error) {
+	states, slow := s.On.Rule.States, s.Processes[0].States
+	for _, k := range slow {
+		size := len(point[states[k].Name])
+		point[states[k].Name], y = y[:size], y[size:]
+	}
+	for k, state := range states {
+		values := point[state.Name]
+		if !slices.Contains(slow, k) {
+			values, err = s.On.Eval(state.Start, point)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the start of %s: %w", state.Name, err)
+		}
+		z = append(z, values...)
+	}
+	return z, nil
+}
+
+// Rarest returns the least chance that one of a step's discrete draws gives any outcome, or 1 if there are none.
+func (s *Subject) Rarest(eta float64) (float64, error) {
+	start, err := s.On.Start(eta)
+	if err != nil {
+		return 0, err
+	}
+	draws, err := s.draws(start)
+	rarest := 1.0
+	for _, d := range slices.Concat(draws.normals, draws.uniforms) {
+		if d.rows > 0 {
+			rarest = min(rarest, 1/float64(d.rows))
+		} else if d.p > 0 && d.p < 1 {
+			rarest = min(rarest, d.p, 1-d.p)
+		}
+	}
+	return rarest, err
+}

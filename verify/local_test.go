@@ -1,0 +1,82 @@
+package verify_test
+
+import (
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/sme/sme/verify"
+)
+
+// localTest returns the local test of a claim, or of the derived equation, with next to no paths.
+func localTest(t *testing.T, rule, problem, text string, order int) verify.LocalTest {
+	t.Helper()
+	in, opt := on(t, rule, problem), verify.Options{Sampling: verify.Sampling{Paths: 2}, Orders: []int{order}}
+	if text != "" {
+		opt.Claim = claim(t, in, text)
+	}
+	return run(t, in, opt).Orders[0].Local
+}
+
+// On f = (x − c)²/2 + x with c = ±1, the gradient is x + 1 and Σ = 1; on the slope they are 1 and 1.
+const (
+	line  = "noise c ~ rows([-1, 1])\nf(x) = (x[0] - c)^2/2 + x[0]\nstart x = [1]"
+	slope = "noise c ~ rows([-1, 1])\nf(x) = (1 + c)*x[0]\nstart x = [1]"
+	// Adam with a fixed first rate, and a slow second moment.
+	mixedAdam = "state x, m, v\nstart v = 1\ng = grad(f[i], x)\nm = 0.9*m + 0.1*g\nv += 2*eta*(g^2 - v)\nx -= eta*m/sqrt(v)"
+)
+
+func TestLocalTestFindsTheDefect(t *testing.T) {
+	t.Parallel()
+	const twoSums = "state x, s\ns += eta*grad(f[i], x)\nx += eta*grad(f[i], x)"
+	// Completing this matrix to a square would make it right.
+	const indefinite = "dx = grad(f, x)*dt\nds = grad(f, x)*dt\ncov(dx, ds) = eta*I*dt\ncov(ds, ds) = eta*I*dt"
+	const skewedWalk = "noise scalar b ~ bernoulli(0.2)\nx += sqrt(eta)*(b - 0.2)"
+	for _, c := range []struct {
+		name, rule, problem, claim string
+		order, cumulant            int
+		power, coefficient         float64
+	}{
+		{"drift", "sgd", slope, "dx = -1.001*grad(f, x)*dt", 1, 1, 1, 0.001},
+		{"half a power", "sgd", slope, "dx = -(1 + sqrt(eta))*grad(f, x)*dt", 1, 1, 1.5, 1},
+		{"a small term in η", "sgd", slope, "dx = -(1 + eta/1000)*grad(f, x)*dt + sqrt(eta)*dW", 2, 1, 2, 0.001},
+		{"noise", "sgd", line, "dx = -(1 + eta/2)*grad(f, x)*dt + 1.1*sqrt(eta)*dW", 2, 2, 2, -0.21},
+		{"an indefinite matrix", twoSums, slope, indefinite, 2, 2, 2, 1},
+		{"third cumulant", skewedWalk, line, "dx = 0*x*dt + 0.4*dW", 1, 3, 1.5, 0.2 * 0.8 * 0.6},
+		{"noise with momentum", "heavy-ball", slope, "dx = -10*grad(f, x)*dt + 9*sqrt(eta)*dW", 2, 2, 2, 19},
+		// x falls short of the equation's path by η Σ βᵏ⁺¹/(1 − β) = 90η.
+		{"start with momentum", "heavy-ball", slope, "start x = x + 80*eta\ndx = -10*grad(f, x)*dt + 10*sqrt(eta)*dW", 2, 0, 1, 10},
+	} {
+		r := localTest(t, c.rule, c.problem, c.claim, c.order)
+		d := r.Defect
+		if r.Outcome != "failed" || d.Cumulant != c.cumulant || d.Power != c.power || math.Abs(d.Coefficient-c.coefficient) > d.Radius ||
+			d.Radius > 1e-2*math.Abs(c.coefficient) {
+			t.Errorf("%s: got %+v with %+v", c.name, r, d)
+		}
+	}
+}
+
+func TestLocalTestReaches(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		rule, problem string
+		order         int
+	}{{mixedAdam, "bowl", 2}, {mixedAdam, "bowl-gaussian", 2}, {"midpoint", "lotka-volterra", 4}, {"sgd-gaussian", "additive", 3},
+		{"milstein", "rotation", 2}, {"masked-sgd", "well", 2}, {"sgd", "noise g ~ normal\nf(x) = norm(x - g)^2/2\nstart x = ones(8)", 2}} {
+		if r := localTest(t, c.rule, c.problem, "", c.order); r.Outcome != "passed" || r.Slip > 1e-3 {
+			t.Errorf("%s on %s: %+v", c.rule, c.problem, r)
+		}
+	}
+}
+
+func TestLocalTestNeverGuesses(t *testing.T) {
+	t.Parallel()
+	// The variance of s needs the fourth moment of the fast state.
+	const quartic = "state x, m, s\nm = m/2 + grad(f[i], x)\ns += eta*m^2\nx -= eta*m"
+	for _, c := range [][3]string{{"sign-sgd-gaussian", "bowl", "a kink or a jump"}, {"batch 32\nx -= eta*grad(f[i], x)", "bowl", "too many outcomes"},
+		{quartic, "bowl", "do not tell enough of the fast states"}} {
+		if r := localTest(t, c[0], c[1], "", 2); r.Outcome != "not applied" || !strings.Contains(r.Reason, c[2]) {
+			t.Errorf("%s: %+v", c[0], r)
+		}
+	}
+}
