@@ -81,6 +81,11 @@ func TestPrintedForms(t *testing.T) {
 	const sgd = "dx = -(grad(f, x) + eta/2*hess(f, x)*grad(f, x))*dt + "
 	for _, c := range []struct{ rule, printed, claim string }{
 		{"noise z ~ normal; x += eta*z[1]*z[2]", "dX = √η dW\n", "dx = 0*dt + sqrt(eta)*dW"},
+		{"noise z ~ rademacher; x += eta*tanh(x + z[1]*z[2])", "equally likely to be 1 or -1",
+			"order 1; dx = (tanh(x + 1) + tanh(x - 1))/2*dt"},
+		{"state x, a, b, c; param p = 0.1, q = 0.5, r = 0.9; g = grad(f, x); a = p*a + g; b = q*b + g; c = r*c + g; x -= eta*(a + b + c)",
+			"2/(1 − p)²", "u(b) = 1/(1 - b); w(b) = (1 + b)/(1 - b)^2/2; g = grad(f, x)\n" +
+				"dx = -(u(p) + u(q) + u(r))*(g + eta*(w(p) + w(q) + w(r))*hess(f, x)*g)*dt"},
 		{"noise z ~ normal; x += eta*z[1]*z[1]", "√2 dW\n", "dx = dt + sqrt(2*eta)*dW"},
 		{"x -= eta*(grad(f[1], x) + grad(f[2], x) + grad(f[3], x) + grad(f[4], x))/4", "dt + (√η/2) Σ(X)^½ dW\n",
 			sgd + "sqrt(eta)/2*sqrtm(Sigma(x))*dW"},

@@ -9,10 +9,12 @@ import (
 
 // This file factors the scalar coefficient of a tensor.
 
-// Beyond these sizes a coefficient is left as it is, since the search would take long.
+// Beyond these sizes a form is not looked for, since the search would take long.
 const (
 	maxFactoredTerms   = 100
-	maxSeparatedParams = 4
+	maxSeparatedTerms  = 16
+	maxSeparatedParams = 3
+	maxFractionTerms   = 400
 )
 
 // coefficient folds a sum of products of scalars in the shortest form that it finds: as it
@@ -27,10 +29,13 @@ func (fo *folder) coefficient(e Expr) monomial {
 		best = m
 	}
 	params := slices.DeleteFunc(together.Symbols(), func(p *formula.Node) bool { return p.Shape.Rank > 0 })
-	if !fo.matrices || together.Len() < 4 || together.Len() >= maxFactoredTerms || len(params) < 2 || len(params) > maxSeparatedParams {
+	if !fo.matrices || together.Len() < 4 || together.Len() > maxFractionTerms || len(params) < 2 {
 		return best
 	}
 	for _, p := range params {
+		if together.Len() > maxSeparatedTerms || len(params) > maxSeparatedParams {
+			break
+		}
 		own, others := separate(together, p)
 		if len(own) == together.Len() || len(own) == 1 && own[0].Len() == together.Len() {
 			continue

@@ -2,6 +2,7 @@ package document
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/internal/algebra"
@@ -80,7 +81,10 @@ func (e writer) legend(shown []*formula.Node) (lines []sentence) {
 
 // draws reports whether a noise is one that the rule declares.
 func (e writer) draws(noise *formula.Node) bool {
-	return slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Name == noise.Name && l.Law == noise.Label.Law })
+	return slices.ContainsFunc(e.Rule.Draws, func(l formula.Label) bool {
+		name, _, _ := strings.Cut(l.Name, "[") // z[1] is a copy of z
+		return name == noise.Name && l.Law == noise.Label.Law
+	})
 }
 
 // sampledIn returns the gradient or field whose covariance a Sigma is.
