@@ -74,16 +74,12 @@ func (a *atom) sign(depth int) int {
 // outweighs reports whether |t| > |u| is shown, for scalars that are not random: as 1 > exp(−ct) is.
 func (t *term) outweighs(u *term, depth int) bool {
 	indexed := func(f factor) bool { return len(f.slots) > 0 }
-	ratio := &term{coef: new(big.Rat).Quo(t.coef, u.coef), factors: slices.Clone(t.factors)}
-	for _, f := range u.factors {
-		ratio.factors = append(ratio.factors, factor{f.atom, f.slots, f.exp.neg()})
-	}
-	if slices.ContainsFunc(ratio.factors, indexed) {
+	if slices.ContainsFunc(t.factors, indexed) || slices.ContainsFunc(u.factors, indexed) {
 		return false
 	}
-	ratio.mergeFactors()
+	ratio := t.over(u)
 	return new(big.Rat).Abs(ratio.coef).Cmp(one) >= 0 && !slices.ContainsFunc(ratio.factors, func(f factor) bool {
-		return f.exp.num != 0 && f.atom.logSign(depth-1) != f.exp.cmp(whole(0))
+		return f.atom.logSign(depth-1) != f.exp.cmp(whole(0))
 	})
 }
 

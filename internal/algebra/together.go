@@ -97,17 +97,33 @@ func isPolynomial(e Expr) bool {
 
 // divide returns n/d by long division, and whether that was exact.
 func divide(n, d Expr) (quotient Expr, exact bool) {
+	if n.IsZero() {
+		return quotient, true
+	}
 	lead := slices.MaxFunc(d.terms, lexicographic)
+	// The least term of an exact quotient is the ratio of the least terms.
+	least := slices.MinFunc(n.terms, lexicographic).over(slices.MinFunc(d.terms, lexicographic))
 	for steps := 2*n.Len() + 8; !n.IsZero() && steps > 0; steps-- {
-		t := slices.MaxFunc(n.terms, lexicographic).clone()
-		t.coef = new(big.Rat).Quo(t.coef, lead.coef)
-		for _, f := range lead.factors {
-			t.factors = append(t.factors, factor{f.atom, nil, f.exp.neg()})
+		t := slices.MaxFunc(n.terms, lexicographic).over(lead)
+		if lexicographic(t, least) < 0 {
+			break
 		}
 		q := single(nil, t)
 		quotient, n = Add(quotient, q), Sub(n, Mul(q, d))
 	}
 	return quotient, n.IsZero()
+}
+
+// over returns t/u, for products of scalar atoms.
+func (t *term) over(u *term) *term {
+	ratio := t.clone()
+	ratio.coef = new(big.Rat).Quo(t.coef, u.coef)
+	for _, f := range u.factors {
+		ratio.factors = append(ratio.factors, factor{f.atom, nil, f.exp.neg()})
+	}
+	ratio.mergeFactors()
+	ratio.factors = slices.DeleteFunc(ratio.factors, func(f factor) bool { return f.exp.num == 0 })
+	return ratio
 }
 
 // lexicographic orders products of scalar atoms by their exponents.
