@@ -9,11 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/spf13/cobra"
-
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/syntax"
+	"github.com/spf13/cobra"
 )
 
 // inputs are the flags that say what a verb works on.
@@ -117,10 +116,7 @@ func (in *inputs) values() (model.Values, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--set %s: %w", setting, err)
 		}
-		if name = parameterName(name); name == "eta" {
-			return nil, fmt.Errorf("--set %s: the step size is no parameter; the verbs that need one take --eta", setting)
-		}
-		values[name] = v
+		values[parameterName(name)] = v
 	}
 	return values, nil
 }

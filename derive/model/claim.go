@@ -96,6 +96,7 @@ func (r *Rule) ParseClaim(src Source, in *Instance) (_ *Claim, err error) {
 	for a := range c.Diffusion {
 		c.Diffusion[a] = make([]Part, n)
 	}
+	r.readAsFamily(s)
 	s.constant("dt", dt, "the differential of time")
 	for _, st := range file.Statements {
 		s.try(func() { c.run(st) })

@@ -61,6 +61,10 @@ func (s *scope) declareParams(st syntax.Statement) {
 		if item.Target.Kind == syntax.Number {
 			panic(item.Target.Pos.Errorf("expected a name").Hintf("write decimals with a point, as in 0.9"))
 		}
+		if s.kind == ruleFile && item.Target.Kind == syntax.Name && item.Target.Text == formula.Eta.Name {
+			s.declareStepSize(item)
+			continue
+		}
 		if len(s.params) == maxParams {
 			panic(item.Target.Pos.Errorf("a file has at most %d parameters", maxParams))
 		}

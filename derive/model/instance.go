@@ -62,7 +62,7 @@ func (r *Rule) CheckSet(problem *Problem) error {
 		switch {
 		case names[name] == 2:
 			return fmt.Errorf("the rule and the problem both have a parameter %s; write rule.%[1]s or problem.%[1]s", name)
-		case names[name] == 1:
+		case names[name] == 1, strings.TrimPrefix(name, "rule.") == formula.Eta.Name:
 		case len(plain) == 0:
 			return fmt.Errorf("there is no parameter %s, nor any other", name)
 		default:

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/derive/internal/tune"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
@@ -26,9 +27,13 @@ type Rule struct {
 	Gaussian bool
 	// Names has the names that the text gives to intermediate values.
 	Names map[*formula.Node]string
+	// Tuning, if not nil, has the tuned step size Eta. The States are then those of a
+	// family in η, whose member at Eta is the rule as it is written.
+	Tuning *tune.Tuning
 
 	scope *scope
-	given map[string]bool // the declarations that have been read, such as "batch" and "start t"
+	slow  map[*formula.Node]bool // what is declared slow, or else fast
+	given map[string]bool        // the declarations that have been read, such as "batch" and "start t"
 }
 
 // State is a value that is carried between steps.
@@ -48,12 +53,13 @@ func ParseRule(src Source, set Values) (*Rule, error) {
 	}
 	s := newScope(ruleFile, formula.D)
 	s.set = settings{set, "rule."}
-	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s, given: map[string]bool{}}
+	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s,
+		given: map[string]bool{}, slow: map[*formula.Node]bool{}}
 	if len(file.Statements) == 0 {
 		return nil, file.Start.Errorf("the rule is empty").Hintf("write an update, such as x' = x - eta*grad(f[i], x)")
 	}
 	// Declarations hold for the whole file, wherever they stand.
-	for _, keywords := range [][]string{{"state", "field", "assume"}, {"param"}, {"batch"}} {
+	for _, keywords := range [][]string{{"state", "field", "assume"}, {"param"}, {"batch", "slow", "fast"}} {
 		for _, st := range file.Statements {
 			if slices.Contains(keywords, st.Keyword) {
 				s.try(func() { r.declare(st) })
@@ -124,6 +130,8 @@ func (r *Rule) declare(st syntax.Statement) {
 		s.sample.Gaussian, r.Gaussian = true, true
 	case "param":
 		s.declareParams(st)
+	case "slow", "fast":
+		r.choosePace(st)
 	case "batch":
 		if !r.first("batch") {
 			panic(st.Pos.Errorf("the batch size is given twice"))
@@ -247,6 +255,7 @@ func (r *Rule) finish() {
 	r.chooseMain()
 	r.resolveStarts()
 	r.Params = s.params
+	r.tune()
 	for _, z := range r.States {
 		for _, l := range z.Next.Free() {
 			if !slices.Contains(r.Draws, l) {

@@ -34,6 +34,7 @@ type scope struct {
 	params  []Param
 	numbers numeric.Point // the parameters' values
 	set     settings
+	tuned   syntax.Pos          // of param eta
 	rename  func(string) string // gives a problem's names their symbols
 	data    *dataFiles
 	written map[string]bool          // the names in a problem's text
@@ -277,6 +278,6 @@ func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 func (s *scope) isConstant(n *formula.Node) bool {
 	return len(n.Free()) == 0 && !formula.Contains(func(m *formula.Node) bool {
 		return m.Op == formula.OpCall ||
-			m.Op == formula.OpSymbol && m != formula.Pi && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
+			m.Op == formula.OpSymbol && m != formula.Pi && m != formula.TunedEta && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
 	}, n)
 }

@@ -60,6 +60,8 @@ func (a *atom) seal() *atom {
 		b = append(b, d[:]...)
 		if a.leaf.Op == formula.OpSymbol {
 			a.symbols = []*formula.Node{a.leaf}
+		} else if formula.IsAveraged(a.leaf) {
+			a.symbols = a.leaf.Args[len(a.leaf.Observed()):]
 		}
 	}
 	if a.field || len(a.axes) == 2 && a.kind == leafAtom && !isSymmetric(a.leaf) {
@@ -94,7 +96,7 @@ func isSymmetric(table *formula.Node) bool {
 			return false
 		}
 	}
-	return true
+	return table.Op == formula.OpTable
 }
 
 // Symbols returns the symbols that e depends on.

@@ -69,7 +69,7 @@ func (d Along) atom(a *atom) Expr {
 	var e Expr
 	switch a.kind {
 	case leafAtom:
-		e = d.tangents[a.leaf]
+		e = d.tangents[a.plainLeaf()]
 	case baseAtom:
 		e = d.Of(a.args[0])
 	case callAtom:
@@ -185,7 +185,7 @@ func (r substitution) atom(a *atom) Expr {
 	}
 	switch a.kind {
 	case leafAtom:
-		e = r.values[a.leaf]
+		e = r.values[a.plainLeaf()]
 	case baseAtom:
 		e = args[0]
 	case funcAtom:
@@ -232,4 +232,12 @@ func (e Expr) CrossesJump() bool {
 func VanishesAt(n, symbol *formula.Node) (zero bool) {
 	err := Try(func() { zero = Substitute(FromFormula(n), map[*formula.Node]Expr{symbol: {}}).IsZero() })
 	return err == nil && zero
+}
+
+// plainLeaf returns the symbol that a leaf is. An average depends on symbols in a way that is not known.
+func (a *atom) plainLeaf() *formula.Node {
+	if formula.IsAveraged(a.leaf) {
+		fail("an average over fast states has no closed form, so it cannot be differentiated or moved")
+	}
+	return a.leaf
 }

@@ -89,6 +89,9 @@ func (x *Expander) expand(n *formula.Node) *Series {
 	with := func(pattern string, b Expr) func(Expr) Expr {
 		return func(a Expr) Expr { return Einsum(pattern, a, b) }
 	}
+	if n.Op.Operation().Opaque {
+		return monomialSeries(Leaf(n), 0)
+	}
 	switch n.Op {
 	case formula.OpConst:
 		return monomialSeries(constant(n.Value), 0)

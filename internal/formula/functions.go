@@ -24,6 +24,8 @@ type Function struct {
 	Sign   Sign // of its values
 	// Kink says that it is not smooth where its argument, or the gap between its two, is 0.
 	Kink bool
+	// Nonexpansive says that no slope is above 1 in size.
+	Nonexpansive bool
 
 	// Go is a function of package math, a built-in one, or a helper of a generated
 	// package, whose statements in terms of v are GoBody.
@@ -55,27 +57,27 @@ func init() {
 			Slope: slopeOf(func(_, u *Node) *Node { return Pow(u, Int(-1)) })},
 		{Name: "log1p", Unary: math.Log1p, Go: "math.Log1p", SymPy: "lambda u: sp.log(1 + u)", Exact: at(0, Int(0)),
 			Slope: slopeOf(func(_, u *Node) *Node { return Pow(Add(one, u), Int(-1)) })},
-		{Name: "sin", Unary: math.Sin, Go: "math.Sin", SymPy: "sp.sin", Exact: at(0, Int(0)), Parity: -1,
+		{Name: "sin", Nonexpansive: true, Unary: math.Sin, Go: "math.Sin", SymPy: "sp.sin", Exact: at(0, Int(0)), Parity: -1,
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("cos", u) })},
-		{Name: "cos", Unary: math.Cos, Go: "math.Cos", SymPy: "sp.cos", Exact: at(0, one), Parity: 1,
+		{Name: "cos", Nonexpansive: true, Unary: math.Cos, Go: "math.Cos", SymPy: "sp.cos", Exact: at(0, one), Parity: 1,
 			Slope: slopeOf(func(_, u *Node) *Node { return Neg(Apply("sin", u)) })},
-		{Name: "atan", Unary: math.Atan, Go: "math.Atan", SymPy: "sp.atan", Exact: at(0, Int(0)), Parity: -1,
+		{Name: "atan", Nonexpansive: true, Unary: math.Atan, Go: "math.Atan", SymPy: "sp.atan", Exact: at(0, Int(0)), Parity: -1,
 			Slope: slopeOf(func(_, u *Node) *Node { return Pow(Add(one, square(u)), Int(-1)) })},
 		{Name: "sinh", Unary: math.Sinh, Go: "math.Sinh", SymPy: "sp.sinh", Exact: at(0, Int(0)), Parity: -1,
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("cosh", u) })},
 		{Name: "cosh", Unary: math.Cosh, Go: "math.Cosh", SymPy: "sp.cosh", Exact: at(0, one), Parity: 1, Sign: Positive,
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("sinh", u) })},
-		{Name: "tanh", Unary: math.Tanh, Go: "math.Tanh", SymPy: "sp.tanh", Exact: at(0, Int(0)), Parity: -1,
+		{Name: "tanh", Nonexpansive: true, Unary: math.Tanh, Go: "math.Tanh", SymPy: "sp.tanh", Exact: at(0, Int(0)), Parity: -1,
 			Slope: slopeOf(func(self, _ *Node) *Node { return Sub(one, square(self)) })},
 		{Name: "erf", Unary: math.Erf, Go: "math.Erf", SymPy: "sp.erf", Exact: at(0, Int(0)), Parity: -1,
 			Slope: slopeOf(func(_, u *Node) *Node { return Mul(Int(2), Pow(Pi, Frac(-1, 2)), Apply("exp", Neg(square(u)))) })},
-		{Name: "sigmoid", Unary: sigmoid, Go: "sigmoid", GoBody: "return 1 / (1 + math.Exp(-v))",
+		{Name: "sigmoid", Nonexpansive: true, Unary: sigmoid, Go: "sigmoid", GoBody: "return 1 / (1 + math.Exp(-v))",
 			SymPy: "lambda u: 1 / (1 + sp.exp(-u))", Exact: at(0, Frac(1, 2)), Sign: Positive,
 			Slope: slopeOf(func(self, _ *Node) *Node { return Mul(self, Sub(one, self)) })},
-		{Name: "softplus", Unary: softplus, Go: "softplus", GoBody: "return max(v, 0) + math.Log1p(math.Exp(-math.Abs(v)))",
+		{Name: "softplus", Nonexpansive: true, Unary: softplus, Go: "softplus", GoBody: "return max(v, 0) + math.Log1p(math.Exp(-math.Abs(v)))",
 			SymPy: "lambda u: sp.log(1 + sp.exp(u))", Exact: func([]*Node) *Node { return nil }, Sign: Positive,
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("sigmoid", u) })},
-		{Name: "abs", Unary: math.Abs, Go: "math.Abs", SymPy: "sp.Abs", Parity: 1, Sign: Nonnegative, Kink: true,
+		{Name: "abs", Nonexpansive: true, Unary: math.Abs, Go: "math.Abs", SymPy: "sp.Abs", Parity: 1, Sign: Nonnegative, Kink: true,
 			Exact: func(args []*Node) *Node { return Const(new(big.Rat).Abs(args[0].Value)) },
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("sign", u) })},
 		{Name: "sign", Unary: sign, Go: "sign", GoBody: "\nif v == 0 || math.IsNaN(v) {\nreturn v\n}\nreturn math.Copysign(1, v)\n",
@@ -117,7 +119,7 @@ func slopeOf(slope func(self, u *Node) *Node) func(*Node, int, []*Node) *Node {
 
 // extremum returns max for side 1, and min for side −1.
 func extremum(name string, side int, value func(u, w float64) float64, sympy string) *Function {
-	return &Function{Name: name, Binary: value, Go: name, SymPy: sympy, Kink: true,
+	return &Function{Name: name, Binary: value, Go: name, SymPy: sympy, Kink: true, Nonexpansive: true,
 		Exact: func(args []*Node) *Node {
 			if args[0].Value.Cmp(args[1].Value) == side {
 				return args[0]

@@ -26,12 +26,12 @@ func (f matrixFree) value(n *Node) *Node {
 	}
 	var v *Node
 	switch n.Op {
-	case OpAlias:
+	case OpAlias, OpWhole:
 		v = f.value(n.Args[0])
 	case OpMean:
 		l, body := n.Open()
 		v = Mean(l, f.value(body))
-	case OpNoise:
+	case OpNoise, OpAverage, OpLongRun:
 		v = n
 	case OpMatMul:
 		v = f.apply(n.Args[0], f.value(n.Args[1]), false)

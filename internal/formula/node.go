@@ -78,6 +78,9 @@ const (
 	OpDiagonal
 	OpTrace
 	OpSqrtm
+	OpWhole
+	OpAverage
+	OpLongRun
 	opCount
 )
 
@@ -190,6 +193,9 @@ func (n *Node) findLabels() {
 	}
 	if n.Op == OpMean {
 		n.height++
+	}
+	if IsAveraged(n) {
+		n.free = nil
 	}
 }
 

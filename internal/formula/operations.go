@@ -36,6 +36,8 @@ type Operation struct {
 	// Word is its name in the language, if it is written as a function. SymPy is a
 	// template with a verb for each argument, if it has a fixed number.
 	Word, SymPy string
+	// Opaque says that the algebra takes the node for a leaf.
+	Opaque bool
 }
 
 // Operations has an entry for each Op.
@@ -117,6 +119,12 @@ func init() {
 			Contraction: [3]string{0: "ii,->"}, Word: "trace", SymPy: "%s.trace()"},
 		OpSqrtm: {Name: "matrix root", Growth: Nonlinear, build: buildPlain, Value: sqrtmValue,
 			Shape: func(a []*Node) Shape { return a[0].Shape }, Word: "sqrtm", SymPy: "%s ** Rational(1, 2)"},
+
+		OpWhole: {Name: "whole coefficient", Growth: Nonlinear, Opaque: true, Shape: scalar, build: intern, Value: addValue, SymPy: "%s"},
+		OpAverage: {Name: "average", Growth: Nonlinear, Opaque: true, Value: averagedValue, Word: "average",
+			build: func(n Node) *Node { return Average(n.Args[0], n.Args[1:]...) }},
+		OpLongRun: {Name: "long-run covariance", Growth: Nonlinear, Opaque: true, Value: averagedValue, Word: "longrun",
+			build: func(n Node) *Node { return LongRun(n.Args[0], n.Args[1], n.Args[2:]...) }},
 	}
 }
 

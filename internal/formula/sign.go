@@ -27,7 +27,7 @@ func signFrom(n *Node, known map[*Node]Sign) Sign {
 	switch n.Op {
 	case OpConst:
 		return Sign(n.Value.Sign() + 1)
-	case OpSymbol:
+	case OpSymbol, OpWhole:
 		if n == Time {
 			return Nonnegative
 		} else if n.Positive {

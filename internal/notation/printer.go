@@ -67,6 +67,9 @@ func shown(n *formula.Node) []*formula.Node {
 	if n.Op == formula.OpAlias {
 		return n.Args[1:]
 	}
+	if formula.IsAveraged(n) {
+		return n.Observed()
+	}
 	return n.Args
 }
 
@@ -183,6 +186,12 @@ func (p *Printer) spell(n *formula.Node) printed {
 	if p.wraps(n) {
 		return p.print(n.Args[0])
 	}
+	if n == formula.TunedEta {
+		return p.tunedEta()
+	}
+	if n.Op.Operation().Opaque {
+		return p.opaque(n)
+	}
 	switch n.Op {
 	case formula.OpSymbol, formula.OpTable:
 		return atom(p.name(n.Name))
@@ -248,7 +257,7 @@ type quotient struct {
 
 func (p *Printer) quotient(n *formula.Node) (q quotient) {
 	coef := big.NewRat(1, 1)
-	for _, f := range p.flatten(formula.OpMul, n) {
+	for _, f := range p.cancelTuned(p.flatten(formula.OpMul, n)) {
 		switch {
 		case f.Op == formula.OpConst:
 			coef.Mul(coef, f.Value)

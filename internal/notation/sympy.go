@@ -127,6 +127,8 @@ func (s *python) value(n *formula.Node) string {
 		return s.value(n.Args[0])
 	case n.Op == formula.OpConst:
 		return "Rational(" + strings.Replace(n.Value.RatString(), "/", ", ", 1) + ")"
+	case n == formula.TunedEta:
+		return `sp.Symbol("eta0")`
 	case n == formula.Pi:
 		return "sp.pi"
 	}
