@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/sme/sme/codegen/internal/plan"
-	"github.com/sme/sme/derive/model"
-	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/lanes"
@@ -18,6 +15,8 @@ type Batch struct {
 	c                          *Compiled
 	n                          int
 	step, drift, noise, column *kernel.Machine
+	edge, takeOver             *kernel.Machine
+	tube                       *tube
 	guess                      []float64 // of an implicit step, or a stage of Runge–Kutta
 
 	// end is the end of a Runge–Kutta step: from, plus the slopes with two weights.
@@ -34,8 +33,12 @@ type Batch struct {
 func (c *Compiled) Batch(n int) (_ *Batch, err error) {
 	defer fault.Catch(&err)
 	b := &Batch{c: c, n: n}
-	slow := each.Of(c.plan.Equation, func(z plan.State) model.State { return z.State })
-	var errs [4]error
+	slow := c.slowStates()
+	var errs [6]error
+	if c.Averaged {
+		b.tube, errs[5] = c.tube()
+	}
+	b.edge, errs[4] = c.setting.Machine(c.edge, n, slow)
 	b.step, errs[0] = c.setting.Machine(c.step, n, c.plan.Rule.States)
 	b.drift, errs[1] = c.setting.Machine(c.drift, n, slow)
 	b.noise, errs[2] = c.setting.Machine(c.noise, n, slow)
@@ -86,24 +89,57 @@ func (b *Batch) Step(dst, z []float64, t float64, normals, uniforms []float64) {
 	}
 }
 
-// Flow moves y along the drift for a time h, by one step of classical Runge–Kutta.
+// Flow moves y along the drift for a time h, by one step of classical Runge–Kutta, and then
+// puts it back if it has crossed an edge.
 func (b *Batch) Flow(y []float64, t, h float64) {
 	stage, k := b.guess[:len(y)], &b.slopes
-	b.drift.Run(k[0], y, t)
+	b.slope(k[0], y, t)
 	lanes.AddScaled(stage, y, h/2, k[0])
-	b.drift.Run(k[1], stage, t+h/2)
+	b.slope(k[1], stage, t+h/2)
 	lanes.AddScaled(stage, y, h/2, k[1])
-	b.drift.Run(k[2], stage, t+h/2)
+	b.slope(k[2], stage, t+h/2)
 	lanes.AddScaled(stage, y, h, k[2])
-	b.drift.Run(k[3], stage, t+h)
+	b.slope(k[3], stage, t+h)
 	b.from, b.weights[0][0], b.weights[1][0] = y, h/6, h/3
 	b.end.Eval(y)
+	if b.edge != nil {
+		copy(stage, y)
+		b.edge.SetSubstep(h)
+		b.edge.Run(y, stage, t+h)
+	}
+}
+
+func (b *Batch) slope(dst, y []float64, t float64) {
+	if b.tube != nil {
+		b.tube.driftAt(dst, y, t, b.n)
+	} else {
+		b.drift.Run(dst, y, t)
+	}
+}
+
+// TakeOver sets y to the equation's states, given the algorithm's states z at a time
+// when the transient is over. Where fast states are eliminated, that shifts them by O(η).
+func (b *Batch) TakeOver(y, z []float64, t float64) error {
+	if b.takeOver == nil {
+		program, err := b.c.takeOver()
+		if err != nil {
+			return err
+		}
+		b.takeOver, err = b.c.setting.Machine(program, b.n, b.c.plan.Rule.States)
+		if err != nil {
+			return err
+		}
+	}
+	b.takeOver.Run(y, z, t)
+	return nil
 }
 
 // Noise sets dst to a random vector with mean zero, whose covariance is the
 // diffusion matrix at y.
 func (b *Batch) Noise(dst, y []float64, t float64, normals, uniforms []float64) {
 	switch {
+	case b.tube != nil:
+		b.tube.noiseAt(dst, t, normals, b.n)
 	case b.noise != nil:
 		b.noise.Draw(normals, uniforms)
 		b.noise.Run(dst, y, t)

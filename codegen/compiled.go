@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/kernel"
@@ -32,16 +35,25 @@ type Layout struct {
 	Noisy, LargeNoise bool
 	// Decay is the factor by which a transient shrinks in each step, or 0 if there is none.
 	Decay float64
+	// Handover says that the equation cannot run from Equation, and must take over from the algorithm; see [Batch.TakeOver].
+	Handover bool
+	// Projected says that Flow ends by putting the states back at an edge, so that a solver's bias is O(h).
+	Projected bool
+	// Averaged says that the coefficients are estimates, taken along the noiseless path and
+	// linearised about it; see [Compiled.Along] and [Compiled.DriftError].
+	Averaged bool
 }
 
 // Compiled is a rule and its equation on a problem, at one step size, ready to
 // run in batches of paths. It is safe for concurrent use.
 type Compiled struct {
 	Layout
-	plan                       *plan.Plan
-	setting                    *kernel.Setting
-	step, drift, noise, column *vm.Program
-	firstNoisy                 int // the entry of the equation that takes the first normal, if its noise is factored
+	plan                             *plan.Plan
+	setting                          *kernel.Setting
+	step, drift, noise, column, edge *vm.Program
+	takeOver                         func() (*vm.Program, error) // few runs need it
+	tube                             func() (*tube, error)       // if it is Averaged
+	firstNoisy                       int                         // the entry of the equation that takes the first normal, if its noise is factored
 }
 
 // maxFactored bounds the entries of state whose diffusion matrix is factored, at a cubic cost, on each path and substep.
@@ -58,29 +70,54 @@ func Compile(p *derive.Process, on *model.Instance, eta float64) (_ *Compiled, e
 		return nil, err
 	}
 	c := &Compiled{plan: plan.New(p)}
-	c.setting, err = kernel.New(on, start)
+	c.setting, err = kernel.New(on, c.plan.Regular(start))
 	if err != nil {
 		return nil, err
 	}
-	err = cmp.Or(c.layOut(), c.countDraws())
+	err = cmp.Or(c.layOut(start), c.countDraws())
 	if err != nil {
 		return nil, err
 	}
-	var errs [4]error
+	var errs [5]error
 	programs := c.plan.Programs
 	c.step, errs[0] = c.setting.Lower(programs.Step)
-	c.drift, errs[1] = c.setting.Lower(programs.Drift)
-	c.noise, errs[2] = c.setting.Lower(programs.Noise)
-	if c.plan.Factored() {
-		c.column, errs[3] = c.setting.Lower(programs.Column)
+	c.edge, errs[1] = c.setting.Lower(programs.Project)
+	c.takeOver = sync.OnceValues(func() (*vm.Program, error) {
+		if p.TakeOver == nil {
+			return c.setting.Lower(p.Start)
+		}
+		return c.setting.Lower(p.TakeOver)
+	})
+	if !c.Averaged {
+		c.drift, errs[2] = c.setting.Lower(programs.Flow())
+		c.noise, errs[3] = c.setting.Lower(programs.Noise)
 	}
-	return c, cmp.Or(errs[:]...)
+	if !c.Averaged && c.plan.Factored() {
+		c.column, errs[4] = c.setting.Lower(programs.Column)
+	}
+	return c.Along(c.Equation, c.Time), cmp.Or(errs[:]...)
 }
 
-func (c *Compiled) layOut() error {
-	p, on, start := c.plan, c.setting.On, c.setting.Point
+// slowStates returns the states of the equation.
+func (c *Compiled) slowStates() []model.State {
+	return each.Of(c.plan.Equation, func(z plan.State) model.State { return z.State })
+}
+
+// project puts one path back after a substep.
+func (c *Compiled) project(y []float64, t, h float64) error {
+	m, err := c.setting.Machine(c.edge, 1, c.slowStates())
+	if m != nil {
+		m.SetSubstep(h)
+		m.Run(y, slices.Clone(y), t)
+	}
+	return err
+}
+
+func (c *Compiled) layOut(start numeric.Point) error {
+	p, on := c.plan, c.setting.On
 	c.Time, c.Dim, c.Noisy, c.LargeNoise = start[formula.Time.Name][0], on.Problem.Dim, p.Diffusion != nil, p.LargeNoise
 	c.Point, c.firstNoisy = p.Algorithm[p.Rule.Main].At.Len(c.Dim), p.Equation[p.Noisiest].At.Len(c.Dim)
+	c.Handover, c.Projected, c.Averaged = p.Handover, p.Project != nil, p.Chain != nil
 	for _, z := range p.Algorithm {
 		c.Algorithm = append(c.Algorithm, start[z.Name]...)
 	}

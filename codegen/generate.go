@@ -49,6 +49,7 @@ type generator struct {
 	rule *model.Rule
 
 	unit    *gocode.Unit
+	params  []model.Param   // the rule's, and its tuned step size
 	fields  []string        // of Params
 	batches []*formula.Node // the size of each of model.samples; nil for one sample
 	checks  []jen.Code      // what New must refuse
@@ -86,8 +87,18 @@ func Generate(p *derive.Process, opt Options) (_ Package, err error) {
 		return nil, fmt.Errorf("%q cannot be the name of an importable Go package", opt.Package)
 	}
 	g := &generator{Options: opt, plan: plan.New(p), rule: p.Rule}
-	g.unit = &gocode.Unit{Receiver: "model", Helpers: map[string]bool{"simulate": true, "diffusion": true}, Tables: map[*formula.Node]string{},
+	if g.plan.Programs.Drift == nil && g.plan.Pushes() {
+		return nil, errors.New("no code is generated for an averaged equation with a soft threshold; simulate runs it on the vm")
+	}
+	g.params = slices.Clone(p.Rule.Params)
+	if t := p.Rule.Tuning; t != nil {
+		g.params = append(g.params, model.Param{Name: "tunedEta", Symbol: formula.TunedEta, Value: t.Eta, HasValue: true})
+	}
+	g.unit = &gocode.Unit{Receiver: "model", Helpers: g.parts(), Tables: map[*formula.Node]string{},
 		Globals: gocode.NewNames(supportNames() + " math rand errors model problem z y t dst x0 probe guess normals uniforms row Model Params Objective Problem New")}
+	if g.plan.Project != nil {
+		g.unit.Globals["h"] = true
+	}
 	files := map[string]*jen.File{"model.go": g.modelFile()}
 	if opt.On != nil {
 		files["problem.go"], files["example_test.go"] = g.problemFile(), g.exampleFile()
@@ -116,6 +127,13 @@ func GenerateEquation(e *derive.Equation, name string) (Package, error) {
 	general := *e
 	general.On = nil
 	return Generate(p, Options{Package: name, Equation: general.String(), On: e.On})
+}
+
+// parts returns the support code that the plan asks for, whatever the formulas call.
+func (g *generator) parts() map[string]bool {
+	programs, averaged := g.plan.Programs, g.plan.Chain != nil
+	return map[string]bool{"simulate": true, "diffusion": !averaged, "averaged": averaged,
+		"project": programs.Project != nil, "freeDrift": programs.Free != nil}
 }
 
 func (g *generator) fail(err error) { g.unit.Err = cmp.Or(g.unit.Err, err) }

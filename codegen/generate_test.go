@@ -241,6 +241,8 @@ func TestCoefficientsFromCompiledCode(t *testing.T) {
 
 // awkward are rules and problems that reach the corners of code generation.
 var awkward = [][2]string{
+	{tunedRule, "bowl"},
+	{"state x, w; param lam = 0.4; y = x - eta*grad(f[i], x); x = clip(sign(y)*max(abs(y) - eta*lam, 0), -1, 0.8); w = max(w, x)", "bowl"},
 	{"state type, func; state scalar range\nparam math = 0.5, lambda = 2, count = 3, mean = 0.1, t0 = 1, tmp0 = 0.2, beta = 0.3, Beta = 0.4, n = 2, i = 1, model = 1.5, dst = 1\nstart range = 1\n" +
 		"len = grad(f[i], type)\ntype' = type - eta*(math*len + func/(lambda*count) - (mean - (t0 + tmp0)))/range\nfunc' = func + eta*(-type^2*beta + 1/2*Beta*(n^i)^model*dst)\nrange' = range + eta*dot(len, len)", "skewed"},
 	{"param B = 3\nbatch B\ng = grad(f[i], x)\nx' = x - eta*g/norm(g)*f[j](x)", "skewed"},

@@ -19,7 +19,7 @@ import (
 
 func field(name string) *jen.Statement { return jen.Id("model").Dot(name) }
 
-func floats() *jen.Statement { return jen.Index().Float64() }
+func floatSlice() *jen.Statement { return jen.Index().Float64() }
 
 // count writes an extent, given the dimension.
 func count(e plan.Extent, dim jen.Code) *jen.Statement {
@@ -62,8 +62,9 @@ type method struct {
 // body returns the statements of a method.
 func (g *generator) body(m method) []jen.Code {
 	leaves := map[string]jen.Code{formula.Time.Name: jen.Id("t"), formula.Eta.Name: field("eta")}
-	for k, p := range g.rule.Params {
-		leaves[p.Name] = field("params").Dot(g.fields[k])
+	leaves[kernel.Substep.Name] = jen.Id("h")
+	for k, p := range g.params {
+		leaves[p.Symbol.Name] = field("params").Dot(g.fields[k])
 	}
 	var outputs []gocode.Output
 	if m.inputs == nil {
@@ -219,7 +220,7 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 func literal(values []float64) *jen.Statement { return literalRows(values, 6) }
 
 func literalRows(values []float64, perLine int) *jen.Statement {
-	return floats().ValuesFunc(func(group *jen.Group) {
+	return floatSlice().ValuesFunc(func(group *jen.Group) {
 		for i, v := range values {
 			if i%perLine == 0 && len(values) > perLine {
 				group.Line().Lit(v)
@@ -237,7 +238,7 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 		return literal([]float64{-1, 1}), literal([]float64{0.5, 0.5}), 2
 	case formula.Bernoulli:
 		p := w.Scalar(l.Arg)
-		return literal([]float64{0, 1}), floats().Values(jen.Lit(1).Op("-").Parens(p), p), 2
+		return literal([]float64{0, 1}), floatSlice().Values(jen.Lit(1).Op("-").Parens(p), p), 2
 	}
 	if g.On == nil {
 		g.fail(errors.New("a mean over Gaussian noise has no closed form here, and its quadrature must be chosen for a problem; give one with --problem"))
@@ -255,7 +256,7 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 	name := g.unit.Globals.New("hermite")
 	w.Names[name], w.Unit.Globals[name] = true, true
 	g.grids = append(g.grids, doc(name+" holds the points and weights of the Gauss–Hermite rule that converged on "+g.On.Problem.Source.Title()+".\nOn another objective it may be less exact.",
-		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floats()).Values(jen.Line().Add(literal(rule.Nodes)), jen.Line().Add(literal(rule.Weights)))))
+		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(jen.Line().Add(literal(rule.Nodes)), jen.Line().Add(literal(rule.Weights)))))
 	return jen.Id(name).Index(jen.Lit(0)), jen.Id(name).Index(jen.Lit(1)), len(rule.Weights)
 }
 

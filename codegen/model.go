@@ -22,7 +22,7 @@ func slice(names ...string) *jen.Statement {
 	for _, name := range names {
 		ids = append(ids, jen.Id(name))
 	}
-	return jen.List(ids...).Add(floats())
+	return jen.List(ids...).Add(floatSlice())
 }
 
 func stateList(states plan.States) string {
@@ -35,7 +35,7 @@ func stateList(states plan.States) string {
 
 func (g *generator) modelFile() *jen.File {
 	fields := gocode.Names{}
-	for _, p := range g.rule.Params {
+	for _, p := range g.params {
 		g.fields = append(g.fields, fields.New(gocode.Title(p.Name)))
 	}
 	for _, l := range g.plan.Samples {
@@ -43,7 +43,7 @@ func (g *generator) modelFile() *jen.File {
 	}
 	g.unit.Globals["restNormals"], g.unit.Globals["restUniforms"] = true, true
 	// The methods come first, because they say what the types must hold.
-	methods := slices.Concat(g.startMethods(), g.stepMethods(), g.equationMethods())
+	methods := slices.Concat(g.startMethods(), g.takeOverMethod(), g.stepMethods(), g.equationMethods(), g.edgeMethods())
 	constructor := g.constructor()
 
 	f := g.newFile()
@@ -126,7 +126,7 @@ func (g *generator) objectiveType() jen.Code {
 
 func (g *generator) paramsType() []jen.Code {
 	var fields, defaults []jen.Code
-	for k, p := range g.rule.Params {
+	for k, p := range g.params {
 		fields = append(fields, jen.Id(g.fields[k]).Float64().Comment(p.Name))
 		if p.HasValue {
 			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Lit(p.Value))
@@ -134,8 +134,12 @@ func (g *generator) paramsType() []jen.Code {
 			defaults = append(defaults, jen.Id(g.fields[k]).Op(":").Qual("math", "NaN").Call())
 		}
 	}
+	about := "Params are the rule's parameters."
+	if g.rule.Tuning != nil {
+		about += " At the step size " + g.fields[len(g.fields)-1] + " the model is the rule as it is\nwritten; at another, it is that member of the rule's family."
+	}
 	return []jen.Code{
-		doc("Params are the rule's parameters.", jen.Type().Id("Params").Struct(fields...)),
+		doc(about, jen.Type().Id("Params").Struct(fields...)),
 		doc("DefaultParams returns the values that the rule gives, and NaN where it gives none.",
 			jen.Func().Id("DefaultParams").Params().Id("Params").Block(jen.Return(jen.Id("Params").Values(defaults...)))),
 	}
@@ -145,16 +149,20 @@ func (g *generator) modelType() jen.Code {
 	fields := []jen.Code{
 		jen.Id("objective").Id("Objective"), jen.Id("params").Id("Params"), jen.Id("eta").Float64(), jen.Id("dim, rows, normals").Int(),
 		jen.Id("noNodes").Error().Comment("why means over samples cannot be taken"), jen.Line(),
-		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floats()), jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floats()),
+		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floatSlice()), jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floatSlice()),
 	}
 	if len(g.batches) > 0 {
 		fields = append(fields, jen.Id("samples").Index(jen.Lit(len(g.batches))).Index().Id("sample"))
 	}
 	if g.unit.Helpers["Quadrature"] {
-		fields = append(fields, slice("weights"), jen.Id("nodes").Index().Add(floats()))
+		fields = append(fields, slice("weights"), jen.Id("nodes").Index().Add(floatSlice()))
+	}
+	if g.plan.Chain != nil {
+		fields = append(fields, jen.Id("chain").Index(jen.Lit(4)).Add(floatSlice()), jen.Id("chainDraws").Index(jen.Lit(2)).Add(floatSlice()),
+			jen.Id("source").Qual("math/rand/v2", "PCG"), jen.Id("random").Op("*").Qual("math/rand/v2", "Rand"))
 	}
 	if g.rule.Implicit {
-		fields = append(fields, jen.Id("guesses").Index(jen.Lit(2)).Add(floats()))
+		fields = append(fields, jen.Id("guesses").Index(jen.Lit(2)).Add(floatSlice()))
 	}
 	if g.plan.Factored() {
 		fields = append(fields, slice("matrix"))
@@ -163,7 +171,7 @@ func (g *generator) modelType() jen.Code {
 		jen.Type().Id("Model").Struct(fields...))
 }
 
-func makeFloats(size jen.Code) *jen.Statement { return jen.Make(floats(), size) }
+func makeFloats(size jen.Code) *jen.Statement { return jen.Make(floatSlice(), size) }
 
 func fill(array *jen.Statement, size jen.Code) jen.Code {
 	return jen.For(jen.Id("i").Op(":=").Range().Add(array.Clone())).Block(array.Clone().Index(jen.Id("i")).Op("=").Add(makeFloats(size)))
@@ -195,7 +203,7 @@ func (g *generator) constructor() jen.Code {
 		jen.Id("dim, rows, normals").Op(":=").Id("objective").Dot("Shape").Call(),
 		jen.If(jen.Id("dim < 1 || rows < 1 || normals < 0 || !(eta > 0)")).Block(refusal("the dimension, the number of rows and the step size must be positive")),
 	}
-	for k, p := range g.rule.Params {
+	for k, p := range g.params {
 		value := jen.Id("params").Dot(g.fields[k])
 		body = append(body, jen.If(jen.Qual("math", "IsNaN").Call(value)).Block(refusal("the parameter "+p.Name+" has no value")))
 	}
@@ -232,6 +240,12 @@ func (g *generator) constructor() jen.Code {
 		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))), fill(field("stages"), count(slow, dim)))
 	if g.rule.Implicit {
 		body = append(body, fill(field("guesses"), count(g.plan.Algorithm.Size(), dim)))
+	}
+	if g.plan.Chain != nil {
+		body = append(body, fill(field("chain"), count(g.plan.Sequenced().Size(), dim)),
+			field("chainDraws").Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(
+				makeFloats(jen.Len(field("normalDraws"))), makeFloats(jen.Len(field("uniformDraws")))),
+			field("random").Op("=").Qual("math/rand/v2", "New").Call(jen.Op("&").Add(field("source"))))
 	}
 	body = append(body, allocateWork(g.unit, dim)...)
 	if g.unit.Helpers["Quadrature"] {
@@ -294,27 +308,4 @@ func (g *generator) stepMethods() []jen.Code {
 	}
 	return []jen.Code{doc("Step takes one step of the algorithm from z at time t, in place. See Draws for its randomness.",
 		receiver().Id("Step").Params(slice("z"), t, draws).Block(g.body(m)...))}
-}
-
-func (g *generator) equationMethods() []jen.Code {
-	t := jen.Id("t").Float64()
-	body := func(prefix string, results []*formula.Node) []jen.Code {
-		if results == nil {
-			return []jen.Code{jen.Id("clear").Call(jen.Id("dst").Index(jen.Empty(), jen.Len(jen.Id("y"))))}
-		}
-		return g.body(method{states: g.plan.Equation, from: "y", to: "dst", prefix: prefix, results: results})
-	}
-	drift, noise := body("drift ", g.plan.Programs.Drift), body("noise ", g.plan.Programs.Noise)
-	g.needsNodes = g.unit.Helpers["Quadrature"] || g.plan.Factored()
-	if g.plan.Factored() {
-		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"), jen.Id("y, t")).Comment("New has checked that it works"),
-			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"), count(g.plan.Equation[g.plan.Noisiest].At, field("dim")))}
-	}
-	return []jen.Code{
-		doc("Drift sets dst to the equation's drift at y.", receiver().Id("Drift").Params(slice("dst", "y"), t).Block(drift...)),
-		doc("Noise sets dst to a random vector with mean zero, whose covariance is the\ndiffusion matrix at y, up to the powers of η that the order leaves out.",
-			receiver().Id("Noise").Params(slice("dst", "y"), t, slice("normals", "uniforms")).Block(noise...)),
-		doc("diffusionTimes sets dst to the diffusion matrix at y times probe.",
-			receiver().Id("diffusionTimes").Params(slice("dst", "y"), t, slice("probe")).Block(body("product ", g.plan.Programs.Column)...)),
-	}
 }

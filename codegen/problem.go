@@ -6,7 +6,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/dave/jennifer/jen"
@@ -17,7 +16,7 @@ import (
 	"github.com/sme/sme/internal/vm"
 )
 
-// This file writes problem.go, a problem as an Objective, and an example that runs it.
+// This file writes problem.go, a problem as an Objective.
 
 // exampleStep is the step size of the example, and of the point at which cubatures are chosen.
 const exampleStep = 0.01
@@ -32,7 +31,7 @@ func (g *generator) problemFile() *jen.File {
 	methods := []jen.Code{
 		doc("Shape returns the dimension, the number of rows, and how many normals a sample draws.",
 			on().Add(shapeMethod()).Block(jen.Return(jen.Lit(p.Dim), jen.Lit(rows), jen.Lit(normals)))),
-		doc("Start returns the point that the problem starts from.", on().Id("Start").Params().Add(floats()).Block(jen.Return(literal(p.Start)))),
+		doc("Start returns the point that the problem starts from.", on().Id("Start").Params().Add(floatSlice()).Block(jen.Return(literal(p.Start)))),
 	}
 	calls := g.calls()
 	g.grids = nil
@@ -47,7 +46,7 @@ func (g *generator) problemFile() *jen.File {
 		// Without nodes the rest still works, and Diffusion says what it lacks.
 		if nodes, err := g.nodes(); err == nil {
 			methods = append(methods, doc("Nodes returns a cubature that is exact, or has converged, for the means in this equation.",
-				on().Id("Nodes").Params().Params(slice("weights"), jen.Id("xi").Index().Add(floats())).Block(nodes...)))
+				on().Id("Nodes").Params().Params(slice("weights"), jen.Id("xi").Index().Add(floatSlice())).Block(nodes...)))
 		} else if g.needsNodes {
 			g.fail(err)
 		}
@@ -58,7 +57,7 @@ func (g *generator) problemFile() *jen.File {
 	for _, line := range slices.Concat(comment(" ", "Problem is the Objective"), []string{"//"}, comment("\t", abridged(p.Source.Text)), []string{"//"}, comment(" ", "It is not safe for concurrent use.")) {
 		f.Comment(line)
 	}
-	f.Type().Id("Problem").Struct(jen.Id("work").Index(jen.Lit(len(u.Buffers))).Add(floats())).Line()
+	f.Type().Id("Problem").Struct(jen.Id("work").Index(jen.Lit(len(u.Buffers))).Add(floatSlice())).Line()
 	f.Add(doc("NewProblem returns the problem.", jen.Func().Id("NewProblem").Params().Op("*").Id("Problem").Block(slices.Concat(
 		[]jen.Code{jen.Id("problem").Op(":=").New(jen.Id("Problem"))}, allocateWork(u, nil), []jen.Code{jen.Return(jen.Id("problem"))})...))).Line()
 	for _, declaration := range slices.Concat(methods, g.grids, tables(u)) {
@@ -158,7 +157,7 @@ func (g *generator) gaussianNeeds(l formula.Label, roots []*formula.Node) (need 
 			means = append(means, n)
 		}
 	}, special...)
-	cubatures, err := vm.Cubatures(means, kernel.Typical(start, g.rule))
+	cubatures, err := vm.Cubatures(means, kernel.Typical(g.plan.Regular(start), g.rule))
 	for n, c := range cubatures {
 		if n.Label.Law != l.Law || n.Label.Shape != l.Shape {
 			continue
@@ -230,49 +229,4 @@ func (g *generator) nodes() ([]jen.Code, error) {
 			jen.Id("xi").Op("=").Append(jen.Id("xi"), jen.Id("points").Index(jen.Empty(), jen.Lit(all.Dim)))),
 		jen.Return(literal(all.Weights), jen.Id("xi")),
 	}, nil
-}
-
-// exampleFile returns an example whose expected output comes from the formulas, not from the code.
-func (g *generator) exampleFile() *jen.File {
-	f := g.newFile()
-	start, err := g.On.Start(exampleStep)
-	if err != nil {
-		g.fail(err)
-		return f
-	}
-	shifted := maps.Clone(start)
-	for a, z := range g.plan.Equation {
-		shifted[z.Name], err = g.On.Eval(g.plan.Start[a], start)
-		g.fail(err)
-	}
-	drift, err := g.On.Eval(g.plan.Drift[0], shifted)
-	g.fail(err)
-	if g.unit.Err != nil {
-		return f
-	}
-	// Show so many digits that rounding cannot change them.
-	digits, value := 4, math.Abs(drift[0])
-	for digits < 9 && strconv.FormatFloat(value*(1-1e-8), 'g', digits, 64) != strconv.FormatFloat(value*(1+1e-8), 'g', digits, 64) {
-		digits++
-	}
-	verb, label := fmt.Sprintf("%%.%dg", digits), "size of the drift's first entry at the start: "
-	if value < 1e-6 {
-		verb = "%.5f"
-	}
-	shown := jen.Qual("math", "Abs").Call(jen.Id("drift").Index(jen.Lit(0)))
-	f.Func().Id("Example").Params().Block(
-		jen.Id("problem").Op(":=").Id("NewProblem").Call(),
-		jen.Id("model, err").Op(":=").Id("New").Call(jen.Id("problem"), jen.Id("DefaultParams").Call(), jen.Lit(exampleStep)),
-		jen.If(jen.Err().Op("!=").Nil()).Block(jen.Qual("log", "Fatal").Call(jen.Err())),
-		jen.Id("z, y, t").Op(":=").Add(field("Start")).Call(jen.Id("problem").Dot("Start").Call()),
-		jen.Id("drift").Op(":=").Add(makeFloats(jen.Len(jen.Id("y")))),
-		field("Drift").Call(jen.Id("drift, y, t")),
-		jen.Qual("fmt", "Printf").Call(jen.Lit(label+verb+"\n"), shown), jen.Line(),
-		jen.Comment("One path of each, for 100 steps."),
-		jen.Id("random").Op(":=").Qual("math/rand/v2", "New").Call(jen.Qual("math/rand/v2", "NewPCG").Call(jen.Lit(1), jen.Lit(2))),
-		field("Run").Call(jen.Id("z, t, 100, random")), field("Simulate").Call(jen.Id("y, t, 100, 2, random")),
-		jen.Qual("log", "Printf").Call(jen.Lit("algorithm %.3f, equation %.3f"), jen.Id("z, y")), jen.Line(),
-		jen.Comment("Output: "+label+fmt.Sprintf(verb, value)),
-	)
-	return f
 }

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/rogpeppe/go-internal/txtar"
-
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -58,6 +57,12 @@ func supportFile(pkg string, needed map[string]bool) ([]byte, error) {
 		if needed[part.Name] {
 			body += "\n" + string(part.Data)
 		}
+	}
+	if needed["freeDrift"] {
+		body = strings.ReplaceAll(body, "model.Drift(slope", "model.freeDrift(slope")
+	}
+	if !needed["project"] {
+		body = strings.Replace(body, "\tmodel.project(y, t+h, h)\n", "", 1)
 	}
 	for _, path := range [][2]string{{"errors", "errors.New"}, {"math", "math."}, {"math/rand/v2", "rand.Rand"}} {
 		if strings.Contains(body, path[1]) {

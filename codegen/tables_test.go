@@ -21,6 +21,11 @@ x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z +
 
 const operandsProblem = `A = [[1, 0.5], [0.2, 2]]; noise a ~ rows(A); f(x) = dot(a, [x[1], x[0]^2]) + dot(x, A*x); start x = [1, 2]`
 
+const (
+	tunedRule    = "param eta = 0.01, b = 0.99; state x, v; g = grad(f[i], x); v = b*v + (1 - b)*g^2; x -= eta*g/sqrt(v)"
+	averagedRule = "state x, m; m = m/2 + grad(f[i], x); x -= eta*tanh(m)"
+)
+
 // tableRules returns rules that, between them, use every function and operation.
 func tableRules() [][2]string {
 	pairs := [][2]string{{operands, operandsProblem}}
@@ -66,6 +71,12 @@ func TestEveryBackEndCoversTheTables(t *testing.T) {
 			if want := must(eval.Eval(form))(t); !near(got, want, 1e-12) {
 				t.Errorf("%s: the vm gives %v, and the evaluator %v", pair[0], got, want)
 			}
+		}
+	}
+	for _, rule := range []string{tunedRule, averagedRule} {
+		p := must(equation(t, rule, "bowl", 1).Process())(t)
+		for _, n := range slices.Concat(p.Drift, p.Diffusion[0]) {
+			cover(n, formula.Int(0))
 		}
 	}
 	root := formula.Sqrtm(formula.Table("M", formula.Matrix(2, 2), []float64{5, 4, 4, 5}))

@@ -76,7 +76,14 @@ func truncated(rule *model.Rule, order int, on *model.Instance) (*equation.Equat
 // ClaimedProcess returns a claim's equation for simulation, as it is written.
 func ClaimedProcess(rule *model.Rule, claim *model.Claim) (_ *Process, err error) {
 	defer fault.Catch(&err)
-	return equation.ClaimedProcess(rule, claim)
+	e, err := run(rule, min(cmp.Or(claim.Order, 2), 2), nil, framing)
+	if err != nil {
+		e, err = run(rule, 1, nil, framing)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e.Claimed(claim)
 }
 
 // Equation is a stochastic modified equation.

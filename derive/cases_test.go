@@ -40,13 +40,24 @@ func caseFile(t *testing.T, name string) model.Source {
 // agree compares numbers, where a missing list stands for zeros.
 func agree(t *testing.T, what string, got, want []float64) {
 	t.Helper()
+	compare(t, what, got, want, func(a, b float64) bool { return math.Abs(a-b) <= 1e-9 })
+}
+
+// agreeTo bounds |got − want|/(1 + |want|).
+func agreeTo(t *testing.T, tolerance float64, what string, got, want []float64) {
+	t.Helper()
+	compare(t, what, got, want, func(a, b float64) bool { return math.Abs(a-b) <= tolerance*(1+math.Abs(b)) })
+}
+
+func compare(t *testing.T, what string, got, want []float64, near func(a, b float64) bool) {
+	t.Helper()
 	if len(got) == 0 {
 		got = make([]float64, len(want))
 	}
 	if len(want) == 0 {
 		want = make([]float64, len(got))
 	}
-	if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) <= 1e-9 }) {
+	if !slices.EqualFunc(got, want, near) {
 		t.Errorf("%s:\n got %v\nwant %v", what, got, want)
 	}
 }
@@ -92,6 +103,30 @@ func TestClaims(t *testing.T) {
 			if v.Holds != row.Holds || v.HoldsToOrder != row.HoldsToOrder {
 				t.Errorf("want holds = %v, to order %d; got\n%v", row.Holds, row.HoldsToOrder, v)
 			}
+		})
+	}
+}
+
+func TestMemoryCases(t *testing.T) {
+	for _, row := range readRows[struct {
+		Rule, Problem, At string
+		Order             int
+		Drift             map[string][]float64
+		Diffusion         map[string][][]float64
+		Shift             []float64
+		Tolerance         float64
+	}](t, "memory.json") {
+		t.Run(filepath.Base(row.Rule), func(t *testing.T) {
+			t.Parallel()
+			rule := must(model.ParseRule(caseFile(t, row.Rule), nil))(t)
+			on := must(rule.On(caseFile(t, row.Problem)))(t)
+			e := must(derive.Derive(rule, derive.Options{Order: row.Order, On: on}))(t)
+			got := must(e.At(must(on.ParsePoint(model.Source{Text: row.At}))(t)))(t)
+			for p := range derive.Power(2*row.Order + 1) {
+				agreeTo(t, row.Tolerance, "drift "+p.String(), got.Drift[p], row.Drift[p.String()])
+				agreeTo(t, row.Tolerance, "diffusion "+p.String(), slices.Concat(got.Diffusion[p]...), slices.Concat(row.Diffusion[p.String()]...))
+			}
+			agreeTo(t, row.Tolerance, "shift", got.Start[2], row.Shift)
 		})
 	}
 }

@@ -8,35 +8,49 @@ package derive
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sme/sme/derive/internal/advice"
 	"github.com/sme/sme/derive/internal/equation"
 	"github.com/sme/sme/derive/internal/guard"
+	"github.com/sme/sme/derive/internal/limit"
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/memory"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 )
 
-// passes are the derivation, in order. docs/mathematics.md explains each.
-var passes = []func(*equation.Equation) error{
-	reduce,           // fast states are eliminated, and the steps of the slow ones expanded in √η
-	guard.FirstSteps, // the series must see the first steps too
-	advice.StepCount, // a schedule in k may leave no trace
-	takeCumulants,    // of one step, averaged over the fast states
-	guard.MeanStep,   // which must be O(η)
-	guard.Generator,  // log(P)/η must be that of a diffusion
-	readCoefficients, // b and A, power by power
-	shiftStart,       // for what the fast states do before they settle
-}
+type pass = func(*equation.Equation) error
 
-// hints improve a refusal, each by trying another rule.
-var hints = []func(equation.Deriver, *model.Rule, int, error){advice.OnRates, advice.OnSchedule}
+// The derivation, in order; docs/mathematics.md explains each pass. The first list finds
+// which states have an equation, and where it starts. The second finds its coefficients.
+var (
+	framing = []pass{
+		limit.Projection, // a running maximum, a projection or a threshold becomes a reflection
+		limit.Caps,       // min(η, b) is η
+		limit.Switches,   // and a switch in the first steps is over
+		reduce,           // fast states are eliminated, and the steps of the slow ones expanded in √η
+		limit.SlowEdge,   // an edge must not move with them
+		guard.Start,      // where the start is singular, the equation takes over from the algorithm
+		guard.Shift,      // and so where the shift of the start has no closed form
+		advice.StepCount, // a schedule in k may leave no trace
+		advice.StepSize,  // a tuned step size may not be small
+	}
+	matching = []pass{
+		takeCumulants,    // of one step, averaged over the fast states
+		guard.MeanStep,   // which must be O(η)
+		guard.Generator,  // log(P)/η must be that of a diffusion
+		readCoefficients, // b and A, power by power
+		equation.LongRun, // A, where the averages have no closed form
+	}
+	// hints improve a refusal, each by trying another rule.
+	hints = []func(equation.Deriver, *model.Rule, int, error){advice.OnSchedule, advice.OnJumps, advice.OnTuning}
+)
 
 func reduce(e *equation.Equation) (err error) {
-	e.Reduction, err = memory.Reduce(e.Rule, e.Order)
+	e.Reduction, err = memory.Reduce(e.Working, e.Order)
 	if err == nil {
-		e.States = e.Reduction.Slow()
+		e.States, e.Fast = e.Reduction.Slow(), e.Reduction.Elimination(e.Order)
 	}
 	return err
 }
@@ -51,14 +65,9 @@ func readCoefficients(e *equation.Equation) error {
 	return nil
 }
 
-func shiftStart(e *equation.Equation) (err error) {
-	e.Fast, err = e.Reduction.Elimination(e.Order)
-	return err
-}
-
-// runPasses returns the equation of an order, or the first refusal.
-func runPasses(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
-	e := &equation.Equation{Rule: rule, On: on, Order: order}
+// run returns what the passes find, or the first refusal.
+func run(rule *model.Rule, order int, on *model.Instance, passes []pass) (*equation.Equation, error) {
+	e := &equation.Equation{Rule: rule, Working: rule, On: on, Order: order}
 	for _, pass := range passes {
 		var refusal error
 		failure := algebra.Try(func() { refusal = pass(e) })
@@ -69,18 +78,26 @@ func runPasses(rule *model.Rule, order int, on *model.Instance) (*equation.Equat
 	return e, nil
 }
 
-// atOrder is runPasses, with hints.
+func runAll(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
+	return run(rule, order, on, slices.Concat(framing, matching))
+}
+
+// atOrder is runAll, with advice.
 func atOrder(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
-	e, err := runPasses(rule, order, on)
-	for _, hint := range hints {
-		hint(runPasses, rule, order, err)
+	e, err := runAll(rule, order, on)
+	if err == nil {
+		advice.ClosedForm(runAll, e)
+		return e, nil
 	}
-	return e, err
+	for _, hint := range hints {
+		hint(runAll, rule, order, err)
+	}
+	return nil, err
 }
 
 // best returns the better of orders 2 and 1.
 func best(rule *model.Rule, on *model.Instance) (*equation.Equation, error) {
-	e, refusal := runPasses(rule, 2, on)
+	e, refusal := runAll(rule, 2, on)
 	if refusal == nil {
 		return e, nil
 	}

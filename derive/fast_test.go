@@ -7,13 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 )
 
 // The reduction is tested against the rule itself, by carrying a mean and a
@@ -218,6 +217,9 @@ func TestFastStatesAgainstTheRuleItself(t *testing.T) {
 		{"RMSprop", "x, v", exact + "v = b*v + (1 - b)*g^2; x -= eta*g/sqrt(v + 0.1)", true},
 		{"Adam", "x, m, v", exact + "m = b*m + (1 - b)*g; v = c*v + (1 - c)*g^2; x -= eta*m/(1 - b^(k + 1))/sqrt(v/(1 - c^(k + 1)) + 0.1)", false},
 		{"Adam without correction", "x, m, v", exact + "m = b*m + (1 - b)*g; v = c*v + (1 - c)*g^2; x -= eta*m/sqrt(v + 0.1)", true},
+		{"rate with a schedule", "x, v", noisy + "v = v*b/(1 + t) + g; x -= eta*v", true},
+		{"coupled buffers", "x, v, w", noisy + "v' = b*v + c*w + g; w' = v/2; x' = x - eta*v'", true},
+		{"three steps", "x, p, q", noisy + "start p = x; start q = x; x' = x - eta*g + (x - p)/3 + (p - q)/9; p' = x; q' = p", true},
 		{"square of a buffer", "x, m, v", exact + "m = b*m + g; v = c*v + m^2; x -= eta*(m + v/4)", true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -230,25 +232,9 @@ func TestFastStatesAgainstTheRuleItself(t *testing.T) {
 	}
 }
 
-func TestNoisyAdamGetsARuleToPaste(t *testing.T) {
-	_, err := derive.Derive(parse(t, `state x, m, v
-param beta1 = 0.9, beta2 = 0.999, eps = 1e-8
-g = grad(f[i], x)
-m = beta1*m + (1 - beta1)*g
-v = beta2*v + (1 - beta2)*g^2
-x -= eta*m/(1 - beta1^(k + 1))/(sqrt(v/(1 - beta2^(k + 1))) + eps)`), derive.Options{})
-	if err == nil || !strings.Contains(err.Error(), "no closed form") {
-		t.Fatalf("got %v", err)
-	}
-	_, offered, _ := strings.Cut(err.Error(), "\n\n")
-	if e := must(derive.Derive(parse(t, offered), derive.Options{Order: 2}))(t); !slices.Equal(e.States(), []string{"x", "m", "v"}) {
-		t.Errorf("%s\nhas the slow states %v", offered, e.States())
-	}
-}
-
 func TestSchedulesInStepsAreNoted(t *testing.T) {
 	for rate, hidden := range map[string]bool{
-		"min(1, k/500)": true, "1/(1 + k/100)": true, "1/sqrt(1 + k)": true,
+		"min(1, k/500)": true, "1/(1 + k/100)": true, "1/sqrt(1 + k)": false,
 		"min(1, t/5)": false, "1/(1 + k*eta)": false, "(1 - eta)^k": false,
 	} {
 		e := must(derive.Derive(parse(t, "x -= eta*"+rate+"*grad(f[i], x)"), derive.Options{Order: 1}))(t)
@@ -273,35 +259,32 @@ func TestNoDoubleNegativesOrImpossibleZeros(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	const buffer = "state x, v; g = grad(f, x); "
 	for rule, want := range map[string]string{
-		buffer + "param beta = 1; v = beta*v + g; x -= eta*v":                                                      "less than 1 in size",
-		buffer + "param beta = 1.2; v = beta*v - eta*g; x += v":                                                    "less than 1 in size",
-		buffer + "v = -v + g; x -= eta*v":                                                                          "less than 1 in size",
-		buffer + "v = v/(2 + t) + g; x -= eta*v":                                                                   "constant beta",
-		buffer + "v = v/2 + eta*g; x -= eta*(g + abs(v))":                                                          "come to rest",
-		buffer + "v = v/2 + eta*g; x -= eta*(g + max(v, 0))":                                                       "come to rest",
-		buffer + "v = v/2 + g; x -= eta*v + 0.5^k*x":                                                               "jumps by O(1)",
-		"x' = x - eta*min(1, (k + 1)/10)*grad(f, x)":                                                               "fixed number of steps",
-		"start t = -1; x' = x - eta*abs(t)*grad(f, x)":                                                             "below 0",
-		"x' = x - eta*(grad(f, x) + abs(x' - x))":                                                                  "implicit",
-		"x' = (x + x')/2 - eta*grad(f, x)":                                                                         "implicit",
-		"x' = x - eta*sign(grad(f[i], x))":                                                                         "across a jump",
-		"state x, p, q; start p = x; start q = x; x' = x - eta*grad(f, x) + (x - p)/3 + (p - q)/9; p' = x; q' = p": "depend on each other",
-		"g = grad(f[i], x); x' = x - eta*g/abs(g)":                                                                 "across a jump",
-		"g = grad(f[i], x); x' = x - eta*g/sqrt(g*g)":                                                              "across a jump",
-		"x' = x - eta*sqrt(grad(f[i], x + sqrt(eta)*x)^2)":                                                         "across a jump",
-		"g = grad(f[i], x) + x; x' = x - eta*abs(g)/g":                                                             "across a jump",
-		"g = grad(f[i], x); x' = x - eta*abs(g)/g":                                                                 "across a jump",
-		"param lr = 0.1; x -= lr*grad(f, x)":                                                                       "must be called eta",
-		"x' = clip(x - eta*grad(f, x), -1, 1)":                                                                     "a projection",
-		"y = x - eta*grad(f, x); x' = y - clip(y, -eta, eta)":                                                      "soft threshold",
-		"x' = sign(x)*abs(x) - eta*grad(f, x)":                                                                     "small only because",
-		buffer + "v = max(v, g); x -= eta*v":                                                                       "running maximum",
-		buffer + "param rho = 0.9; v = rho*v + (1 - rho)*v*g; x -= eta*v":                                          "rho = 1 - c_rho*eta",
-		"x -= eta*(1 - k/100)*grad(f, x)":                                                                          "schedule in the time",
-		"x -= eta*cos(k/100)*grad(f, x)":                                                                           "schedule in the time",
-		"x -= eta*0.99^k*grad(f, x)":                                                                               "schedule in the time",
-		"x' = x - sqrt(eta)*grad(f, x)":                                                                            "O(√eta)",
-		"x' = x - eta*(x + 1)^32*(sin(x) + cos(x) + exp(x) + x)^16":                                                "size limit",
+		buffer + "param beta = 1; v = beta*v + g; x -= eta*v":             "less than 1 in size",
+		buffer + "param beta = 1.2; v = beta*v - eta*g; x += v":           "less than 1 in size",
+		buffer + "v = -v + g; x -= eta*v":                                 "less than 1 in size",
+		buffer + "v = v/2 + eta*g; x -= eta*(g + abs(v))":                 "come to rest",
+		buffer + "v = v/2 + eta*g; x -= eta*(g + max(v, 0))":              "come to rest",
+		buffer + "v = v/2 + g; x -= eta*v + 0.5^k*x":                      "does not shrink with eta",
+		"start t = -1; x' = x - eta*abs(t)*grad(f, x)":                    "below 0",
+		"x' = x - eta*(grad(f, x) + abs(x' - x))":                         "implicit",
+		"x' = (x + x')/2 - eta*grad(f, x)":                                "implicit",
+		"x' = x - eta*sign(grad(f[i], x))":                                "across a jump",
+		"g = grad(f[i], x); x' = x - eta*g/abs(g)":                        "across a jump",
+		"g = grad(f[i], x); x' = x - eta*g/sqrt(g*g)":                     "across a jump",
+		"x' = x - eta*sqrt(grad(f[i], x + sqrt(eta)*x)^2)":                "across a jump",
+		"g = grad(f[i], x) + x; x' = x - eta*abs(g)/g":                    "across a jump",
+		"g = grad(f[i], x); x' = x - eta*abs(g)/g":                        "across a jump",
+		"param lr = 0.1; x -= lr*grad(f, x)":                              "must be called eta",
+		"x' = clip(x - eta*grad(f, x), -1, 1)":                            "held at an edge",
+		"y = x - eta*grad(f, x); x' = y - clip(y, -eta, eta)":             "held at an edge",
+		"x' = sign(x)*abs(x) - eta*grad(f, x)":                            "small only because",
+		buffer + "v = max(v, g); x -= eta*v":                              "order 1 only",
+		buffer + "param rho = 0.9; v = rho*v + (1 - rho)*v*g; x -= eta*v": "chooses its own step size",
+		"x -= eta*(1 - k/100)*grad(f, x)":                                 "schedule in the time",
+		"x -= eta*cos(k/100)*grad(f, x)":                                  "schedule in the time",
+		"x -= eta*0.99^k*grad(f, x)":                                      "schedule in the time",
+		"x' = x - sqrt(eta)*grad(f, x)":                                   "O(√eta)",
+		"x' = x - eta*(x + 1)^32*(sin(x) + cos(x) + exp(x) + x)^16":       "size limit",
 	} {
 		if _, err := derive.Derive(parse(t, rule), derive.Options{Order: 2}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", rule, err, want)

@@ -204,3 +204,12 @@ func RoughAt(n *Node) *Node {
 	}
 	return nil
 }
+
+// SingularAt is like RoughAt, and also gives the zeros of poles and logarithms.
+func SingularAt(n *Node) *Node {
+	pole := n.Op == OpPow && n.Args[1].Op == OpConst && n.Args[1].Value.Sign() < 0
+	if pole || n.Op == OpApply && n.Name == "log" {
+		return n.Args[0]
+	}
+	return RoughAt(n)
+}

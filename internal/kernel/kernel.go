@@ -36,6 +36,9 @@ type draw struct {
 // Probe returns the symbol of a state's part in a vector that a matrix is applied to.
 func Probe(z model.State) *formula.Node { return formula.Symbol("probe "+z.Name, z.Symbol.Shape) }
 
+// Substep is the length of a solver's substep.
+var Substep = formula.Parameter("substep length")
+
 // New returns the setting, with the rule's draws given their places.
 func New(on *model.Instance, point numeric.Point) (*Setting, error) {
 	s := &Setting{On: on, Point: point}
@@ -86,6 +89,7 @@ func (s *Setting) place(labels []formula.Label) error {
 // Typical returns a point with values for the symbols that only code uses.
 func Typical(point numeric.Point, rule *model.Rule) numeric.Point {
 	all := maps.Clone(point)
+	all[Substep.Name] = point[formula.Eta.Name]
 	for _, z := range rule.States {
 		all[z.Primed.Name], all[Probe(z).Name] = point[z.Name], slices.Repeat([]float64{1}, len(point[z.Name]))
 	}

@@ -13,7 +13,7 @@ import (
 type Machine struct {
 	vm                     *vm.Machine
 	n                      int
-	time                   [1]float64
+	time, substep          [1]float64
 	states, primes, probes []input
 	draws                  []drawInput
 }
@@ -34,7 +34,7 @@ func (s *Setting) Machine(p *vm.Program, n int, states []model.State) (*Machine,
 	if p == nil {
 		return nil, nil
 	}
-	shared := append(each.Of(states, func(z model.State) string { return Probe(z).Name }), formula.Time.Name)
+	shared := append(each.Of(states, func(z model.State) string { return Probe(z).Name }), formula.Time.Name, Substep.Name)
 	compiled, err := p.Machine(n, shared...)
 	if err != nil {
 		return nil, err
@@ -42,6 +42,9 @@ func (s *Setting) Machine(p *vm.Program, n int, states []model.State) (*Machine,
 	m := &Machine{vm: compiled, n: n}
 	if t := compiled.Symbols[formula.Time.Name]; t != nil {
 		t.Data = m.time[:]
+	}
+	if h := compiled.Symbols[Substep.Name]; h != nil {
+		h.Data = m.substep[:]
 	}
 	from := 0
 	for _, z := range states {
@@ -67,6 +70,9 @@ func (s *Setting) Machine(p *vm.Program, n int, states []model.State) (*Machine,
 	}
 	return m, nil
 }
+
+// SetSubstep gives Substep its value.
+func (m *Machine) SetSubstep(h float64) { m.substep[0] = h }
 
 // Implicit reports whether the program reads next states.
 func (m *Machine) Implicit() bool { return m.primes != nil }

@@ -29,6 +29,12 @@ func Martingale(state *formula.Node) *formula.Node {
 	return formula.Noise("N "+state.Name, formula.Label{Name: state.Name, Law: formula.Normal, Shape: state.Shape})
 }
 
+// Push returns dL, the push that holds a state at an edge, with the state's name for a subscript if one is given.
+func Push(state string, shape formula.Shape) *formula.Node { return formula.Symbol("L "+state, shape) }
+
+// Next returns a state's next value.
+func Next(state *formula.Node) *formula.Node { return formula.Symbol("' "+state.Name, state.Shape) }
+
 // Initial returns X(0), the first value of the process that follows a state.
 func Initial(state *formula.Node) *formula.Node { return formula.Symbol("0 "+state.Name, state.Shape) }
 
@@ -166,6 +172,10 @@ func (p *Printer) name(name string) string {
 		return p.differential(p.brownian(rest))
 	case prefix == "d" && derived:
 		return p.differential(p.name(rest))
+	case prefix == "L" && derived:
+		return p.push(rest)
+	case prefix == "'" && derived:
+		return p.d.sup(p.name(rest), p.d.letter("′"))
 	case p.style == Source && derived:
 		return strings.Replace(prefix, "N", "d", 1) + rest
 	case p.style == Source:

@@ -2,6 +2,7 @@ package notation
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/sme/sme/internal/formula"
 )
@@ -54,4 +55,19 @@ func (p *Printer) cancelTuned(factors []*formula.Node) []*formula.Node {
 	out := slices.Clone(factors)
 	out[a], out[b] = formula.Pow(formula.Eta, formula.Add(exponent(factors[a]), exponent(factors[b]))), formula.Int(1)
 	return out
+}
+
+// push spells dL, for one state or for the only one that is pushed.
+func (p *Printer) push(state string) string {
+	if p.style == Source {
+		return strings.TrimSuffix("dL_"+state, "_")
+	}
+	letter := p.d.letter("L")
+	for p.inUse(letter) {
+		letter = p.d.sup(letter, p.d.letter("′"))
+	}
+	if state != "" {
+		letter = p.d.sub(letter, p.name(state))
+	}
+	return p.differential(letter)
 }

@@ -4,6 +4,7 @@
 package plan
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/sme/sme/derive"
@@ -11,6 +12,7 @@ import (
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/kernel"
+	"github.com/sme/sme/internal/numeric"
 )
 
 // Extent is a count of entries: so many vectors and so many scalars.
@@ -71,6 +73,8 @@ type Program []*formula.Node
 type Plan struct {
 	*derive.Process
 	Algorithm, Equation States
+	// Fast are the states of the chain, if the equation is an averaged one.
+	Fast States
 
 	// A step draws the noises first, in this order, and then the samples.
 	Noises  []Noise
@@ -91,7 +95,16 @@ type Programs struct {
 	First, Step Program
 	// Shift gives the equation's first states from the algorithm's.
 	Shift Program
-	Drift Program
+	// TakeOver gives them at a later time. It is nil unless the equation cannot run from the start.
+	TakeOver Program
+	Drift    Program
+	// Project puts the states back after a substep, whose length is [kernel.Substep], and Free is the
+	// drift without the part that it supplies. They are nil if there is no edge, or no such part.
+	Project, Free Program
+	// Sequence gives the next value of each of Fast, then the step per η of each slow state. It is
+	// nil unless the equation is an averaged one. Its mean stands for Drift where that is nil,
+	// and η times its long-run covariance for Noise and Column.
+	Sequence Program
 	// Noise is nil if the equation has no noise, or if that needs the diffusion matrix factored.
 	Noise Program
 	// Column is the diffusion matrix times the vector of the probes; nil if there is no noise.
@@ -100,11 +113,46 @@ type Programs struct {
 
 // All returns every formula.
 func (p Programs) All() []*formula.Node {
-	return slices.Concat(p.First, p.Step, p.Shift, p.Drift, p.Noise, p.Column)
+	return slices.Concat(p.First, p.Step, p.Shift, p.TakeOver, p.Drift, p.Project, p.Sequence, p.Noise, p.Column)
+}
+
+// Flow returns the drift that a solver integrates.
+func (p Programs) Flow() Program {
+	if p.Free != nil {
+		return p.Free
+	}
+	return p.Drift
+}
+
+// Pushes reports whether Project supplies a part of the drift.
+func (p *Plan) Pushes() bool {
+	return slices.ContainsFunc(p.Push, func(n *formula.Node) bool { return !n.IsZero() })
+}
+
+// Sequenced returns the layout that Sequence reads and writes: Fast, then Equation.
+func (p *Plan) Sequenced() (all States) {
+	for _, z := range slices.Concat(p.Fast, p.Equation) {
+		all = all.with(z.State)
+	}
+	return all
+}
+
+// Regular returns a point like the start at which the equation has values, for choosing cubatures.
+func (p *Plan) Regular(start numeric.Point) numeric.Point {
+	point := maps.Clone(start)
+	for k, z := range p.Algorithm {
+		if p.Handover && k != p.Rule.Main && !slices.ContainsFunc(point[z.Name], func(v float64) bool { return v != 0 }) {
+			point[z.Name] = slices.Repeat([]float64{1}, len(point[z.Name]))
+		}
+	}
+	if p.Handover && point[formula.Time.Name][0] == 0 {
+		point[formula.Time.Name] = []float64{1}
+	}
+	return point
 }
 
 // Factored reports whether the noise is made by factoring the diffusion matrix.
-func (p *Plan) Factored() bool { return p.Programs.Noise == nil && p.Programs.Column != nil }
+func (p *Plan) Factored() bool { return p.Programs.Noise == nil && p.Diffusion != nil }
 
 // New returns the plan of a process.
 func New(process *derive.Process) *Plan {
@@ -126,6 +174,9 @@ func (p *Plan) layOut() {
 			p.Equation = p.Equation.with(z)
 		}
 	}
+	for k := 0; p.Chain != nil && k < len(p.Chain.States); k++ {
+		p.Fast = p.Fast.with(p.Chain.States[k])
+	}
 	for _, l := range p.Rule.Draws {
 		if l.Law == formula.Sample {
 			p.Samples = append(p.Samples, l)
@@ -143,13 +194,27 @@ func (p *Plan) layOut() {
 func (p *Plan) writePrograms() {
 	lower := func(formulas []*formula.Node) Program { return each.Of(formulas, formula.MatrixFree) }
 	p.Programs = Programs{
-		First:  lower(each.Of(p.Algorithm, func(z State) *formula.Node { return z.Start })),
-		Step:   lower(each.Of(p.Algorithm, func(z State) *formula.Node { return z.Next })),
-		Shift:  lower(p.Start),
-		Drift:  lower(p.Drift),
-		Noise:  lower(p.Noise),
-		Column: lower(each.Place(p.Diffusion, p.timesProbes)),
+		First: lower(each.Of(p.Algorithm, func(z State) *formula.Node { return z.Start })),
+		Step:  lower(each.Of(p.Algorithm, func(z State) *formula.Node { return z.Next })),
+		Shift: lower(p.Start),
 	}
+	if p.Handover {
+		p.Programs.TakeOver = lower(p.TakeOver)
+	}
+	p.Programs.Project = lower(each.Of(p.Project, func(n *formula.Node) *formula.Node {
+		return formula.Substitute(n, map[*formula.Node]*formula.Node{formula.Eta: kernel.Substep})
+	}))
+	if !formula.Contains(formula.IsAveraged, p.Drift...) {
+		p.Programs.Drift = lower(p.Drift)
+	}
+	if p.Programs.Drift != nil && p.Pushes() {
+		p.Programs.Free = lower(each.Place(p.Drift, func(a int) *formula.Node { return formula.Sub(p.Drift[a], p.Push[a]) }))
+	}
+	if p.Chain == nil {
+		p.Programs.Noise, p.Programs.Column = lower(p.Noise), lower(each.Place(p.Diffusion, p.timesProbes))
+		return
+	}
+	p.Programs.Sequence = lower(append(each.Of(p.Fast, func(z State) *formula.Node { return z.Next }), p.Chain.Steps...))
 }
 
 // timesProbes returns one state's rows of the diffusion matrix, times the probes.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/sme/sme/derive/internal/equation"
 	"github.com/sme/sme/derive/internal/guard"
+	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/syntax"
 )
 
@@ -20,4 +21,12 @@ func LowerOrder(e *equation.Equation, refusal error) {
 		reason = at.Message
 	}
 	e.Notes = append(e.Notes, "the order is 1 because "+reason)
+}
+
+// OnJumps offers the assumption of Gaussian samples, if with that the order needs no derivative across a jump.
+func OnJumps(derive equation.Deriver, rule *model.Rule, order int, refusal error) {
+	var jump *guard.Jump
+	if errors.As(refusal, &jump) && !rule.Gaussian && gains(derive, rule, order, []string{"assume gaussian"}) {
+		jump.Err.Hint += "; with `assume gaussian` the mean is smooth, and this order exists"
+	}
 }

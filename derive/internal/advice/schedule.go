@@ -3,9 +3,9 @@ package advice
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/sme/sme/derive/internal/equation"
+	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
@@ -22,21 +22,13 @@ func OnSchedule(derive equation.Deriver, rule *model.Rule, order int, err error)
 	if !errors.As(err, &at) || !ruleof.Uses(rule, formula.Time) {
 		return
 	}
-	slowed := *rule
-	slowed.States = slices.Clone(rule.States)
-	if algebra.Try(func() {
-		for k, z := range slowed.States {
-			slowed.States[k].Next = atStep(z.Next, formula.Time)
-		}
-	}) != nil {
-		return
-	}
+	slowed := ruleof.Rewritten(rule, func(n *formula.Node) *formula.Node { return atStep(n, formula.Time) })
 	if order > 1 {
 		if _, err := derive(rule, 1, nil); err == nil {
 			return
 		}
 	}
-	if e, err := derive(&slowed, 1, nil); err == nil && !e.CountsSteps {
+	if e, err := derive(slowed, 1, nil); err == nil && !e.CountsSteps {
 		at.Hint = scheduleHint
 	}
 }
@@ -46,12 +38,13 @@ func atStep(n, k *formula.Node) *formula.Node {
 	return formula.Substitute(n, map[*formula.Node]*formula.Node{formula.Time: formula.Mul(k, formula.Eta)})
 }
 
-const stepCountNote = "the rule has a schedule in the step count k, which is over at once as eta tends to 0, so the equation does not show it and holds only after it; " + scheduleHint
+const stepCountNote = "the rule has a schedule in the step count k, which is over at once as eta tends to 0, so the equation " +
+	"does not show it and holds only after it; add the step size that it was chosen for, as in param eta = 0.001, or " + scheduleHint
 
 // hidesSchedule reports whether the first steps depend on their number at leading
-// order, as with 1/(1 + k), though the order-1 equation is regular at t = 0.
-func hidesSchedule(rule *model.Rule, states []model.State) (hidden bool) {
-	if start, err := ruleof.StartTime(rule); err != nil || start != 0 {
+// order, as with 1/(1 + k), though the terms that the order keeps are regular at t = 0.
+func hidesSchedule(rule *model.Rule, states []model.State, order int) (hidden bool) {
+	if start, err := ruleof.StartTime(rule); err != nil || start != 0 || rule.Tuning != nil {
 		return false
 	}
 	k := formula.Symbol("step count", formula.Shape{})
@@ -63,9 +56,9 @@ func hidesSchedule(rule *model.Rule, states []model.State) (hidden bool) {
 			}
 			step := formula.Sub(z.Next, z.Symbol)
 			inTime, inSteps := x.Expand(step), x.Expand(atStep(step, k))
-			for p := range 3 {
+			for p := range 2*order + match.PerStep {
 				algebra.Substitute(inTime.At(p), map[*formula.Node]algebra.Expr{formula.Time: {}}) // fails where it is singular
-				hidden = hidden || inSteps.At(p).Degree(k) > 0
+				hidden = hidden || p <= match.PerStep && inSteps.At(p).Degree(k) > 0
 			}
 		}
 	})
@@ -74,7 +67,7 @@ func hidesSchedule(rule *model.Rule, states []model.State) (hidden bool) {
 
 // StepCount notes a schedule in k that the equation does not show.
 func StepCount(e *equation.Equation) error {
-	e.CountsSteps = hidesSchedule(e.Rule, e.Reduction.Settled())
+	e.CountsSteps = hidesSchedule(e.Rule, e.Reduction.Settled(), e.Order)
 	if e.CountsSteps {
 		e.Notes = append(e.Notes, stepCountNote)
 	}

@@ -41,6 +41,7 @@ type equationJSON struct {
 	Singular     []string         `json:"singular,omitempty"`
 	Notes        []string         `json:"notes,omitempty"`
 	At           *equation.Values `json:"at,omitempty"`
+	mechanismsJSON
 }
 
 type fastJSON struct {
@@ -57,6 +58,7 @@ func (e writer) json(values *equation.Values) (string, error) {
 	out := equationJSON{Format: jsondoc.Format, Rule: e.Rule.Source.Title(), Order: e.Order, Calculus: "Itô", States: e.Names(),
 		Drift: byPower{}, Diffusion: byPower{}, ModifiedLoss: byPower{}, Start: byPower{},
 		Assumptions: each.Of(e.assumptions(v), d.prose), Singular: each.Of(e.singularities(v), source), Notes: e.Notes, At: values}
+	out.mechanismsJSON = e.mechanisms()
 	if e.On != nil {
 		out.Problem = e.On.Problem.Source.Title()
 	}

@@ -41,7 +41,7 @@ func (e writer) view() *view {
 	}
 	v.sigma, v.drift, v.loss = spell(v.sigma), each.Of(v.drift, spell), each.Of(v.loss, spell)
 	v.diffusion = each.Of(v.diffusion, func(blocks [][]*formula.Node) [][]*formula.Node { return each.Of(blocks, spell) })
-	if e.On == nil {
+	if e.On == nil || e.Chain() != nil {
 		return v
 	}
 	special := v

@@ -85,6 +85,7 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 		d.paragraph(plain("%s: stochastic modified equation of weak order %d%s", e.title(), e.Order, v.calculus()))
 	}
 	rows, covariances := v.rows(d)
+	e.addPushes(rows, v.states)
 	shown := rights(slices.Concat(rows, covariances))
 	var definitions []notation.Row
 	var legend []sentence
@@ -104,6 +105,8 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 			d.paragraph(say("where"))
 			d.equations(where...)
 		}
+		e.writeChain(d)
+		e.writeEdges(d, v.states)
 		if start := e.startRows(d); start != nil {
 			d.paragraph(say("It starts from the algorithm's first values, shifted:"))
 			capitals := d.printer
@@ -173,7 +176,7 @@ func (e writer) writeRemarks(d *document, v *view, legend []sentence, values *eq
 		e.writeLoss(d, v)
 		d.list("Notation:", legend)
 	}
-	d.list("Fast states:", e.fastRemarks())
+	e.writeMechanisms(d)
 	d.list("Assumptions:", e.assumptions(v))
 	d.list("The equation may be singular, or not smooth, where:", each.Of(e.singularities(v), func(n *formula.Node) sentence {
 		if n.Shape.Rank == 1 {

@@ -3,47 +3,35 @@ package equation
 import (
 	"slices"
 
-	"github.com/sme/sme/derive/internal/memory"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 )
 
-// ClaimedProcess returns a claim's equation for simulation, as it is written.
-func ClaimedProcess(rule *model.Rule, claim *model.Claim) (p *Process, err error) {
-	p = &Process{Rule: rule, Order: claim.Order}
-	failure := algebra.Try(func() { err = p.fill(claim) })
-	if failure != nil {
-		err = claim.Locate(failure)
+// Claimed returns a claim's equation for simulation, as it is written. Of the equation e it
+// uses only what comes before the matching: which states are slow, how they are held, and
+// where the equation starts, unless the claim says that itself.
+func (e *Equation) Claimed(claim *model.Claim) (p *Process, err error) {
+	err = Covers(e.Rule, claim, e.States)
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	failure := algebra.Try(func() {
+		p = e.frame()
+		p.fill(claim)
+	})
+	return p, claim.Locate(failure)
 }
 
-func (p *Process) fill(claim *model.Claim) error {
-	reduction, err := memory.Reduce(p.Rule, 1)
-	if err != nil {
-		return err
-	}
-	p.States = reduction.Slow()
-	err = Covers(p.Rule, claim, p.States)
-	if err != nil {
-		return err
-	}
-	fast, err := reduction.Elimination(1)
-	if err != nil {
-		return err
-	}
-	if fast != nil {
-		p.Decay = fast.Decay
-	}
+func (p *Process) fill(claim *model.Claim) {
+	p.Order = claim.Order
 	var x algebra.Expander
-	for _, a := range p.States {
-		start := claim.Start[a].Value
-		if start == nil {
-			start = p.Rule.States[a].Symbol
+	for k, a := range p.States {
+		if start := claim.Start[a].Value; start != nil {
+			p.Start[k], p.TakeOver[k] = start, start
 		}
-		p.Start, p.Drift = append(p.Start, start), append(p.Drift, claim.Drift[a].Value)
+		p.Drift = append(p.Drift, claim.Drift[a].Value)
 		p.Diffusion = append(p.Diffusion, each.Place(p.States, func(j int) *formula.Node {
 			if b := p.States[j]; b < a {
 				return formula.Transpose(claim.Diffusion[b][a].Value)
@@ -53,7 +41,6 @@ func (p *Process) fill(claim *model.Claim) error {
 		p.LargeNoise = p.LargeNoise || x.Expand(claim.Diffusion[a][a].Value).Lead(2) < 2
 	}
 	p.dropZeroDiffusion()
-	return nil
 }
 
 // Covers checks that a claim has an equation for each of the states, and for no other.

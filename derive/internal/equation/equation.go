@@ -4,9 +4,12 @@ package equation
 import (
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/memory"
+	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/stationary"
 )
 
 // Equation is a stochastic modified equation, or as much of one as the passes have found.
@@ -16,13 +19,47 @@ type Equation struct {
 	Order int
 	Notes []string
 
-	Reduction memory.Reduction
-	States    []int // the slow ones, by their place in the rule
-	Matcher   *match.Matcher
-	General   match.Coefficients  // for every objective
-	Fast      *memory.Elimination // or nil
+	// Working is the rule as it is once η is small, and away from any edge.
+	Working    *model.Rule
+	Reflection *Reflection // or nil
+	Reduction  memory.Reduction
+	States     []int // the slow ones, by their place in the rule
+	Matcher    *match.Matcher
+	General    match.Coefficients  // for every objective
+	Fast       *memory.Elimination // or nil
 	// CountsSteps says that the rule has a schedule in k, which the equation does not show.
 	CountsSteps bool
+	// Handover says why the equation takes over from the algorithm after a short time. It is
+	// empty if the equation runs from the start.
+	Handover string
+}
+
+// Reflection says which states are held at an edge.
+type Reflection struct{ Bounds []Bound }
+
+// Bound is how one state is held.
+type Bound struct {
+	State int // its place in the rule
+	// Gaps are what the push keeps true.
+	Gaps []Gap
+	// Threshold says that the drift has a term in sign(z), which may hold z at 0.
+	Threshold bool
+	// Project puts the state back after a time η, and so supplies the part Push of the drift.
+	Project, Push *formula.Node
+}
+
+// Gap is the condition High ≥ Low.
+type Gap struct{ High, Low *formula.Node }
+
+// Width returns High − Low.
+func (g Gap) Width() *formula.Node { return formula.Sub(g.High, g.Low) }
+
+// Chain returns the chain of the fast states if the equation is an averaged one, or else nil.
+func (e *Equation) Chain() *stationary.Chain {
+	if e.Fast == nil {
+		return nil
+	}
+	return e.Fast.Chain
 }
 
 // Symbols returns the slow states.
@@ -37,7 +74,7 @@ func (e *Equation) Names() []string {
 
 // StartShift returns what the start of a slow state gains, per η.
 func (e *Equation) StartShift(a int) *formula.Node {
-	if e.Fast == nil {
+	if e.Fast == nil || e.Fast.StartShift == nil || e.Handover != "" {
 		return formula.Zero(e.Symbols()[a].Shape)
 	}
 	return e.Fast.StartShift[a]
@@ -45,3 +82,25 @@ func (e *Equation) StartShift(a int) *formula.Node {
 
 // Deriver derives the equation of a rule, at an order from 1.
 type Deriver func(rule *model.Rule, order int, on *model.Instance) (*Equation, error)
+
+// LongRun puts the long-run covariance of the steps in the place of an averaged equation's diffusion matrix.
+func LongRun(e *Equation) error {
+	chain := e.Chain()
+	if chain == nil {
+		return nil
+	}
+	frozen := ruleof.Frozen(e.Rule)
+	random := each.Of(chain.Steps, func(a *formula.Node) *formula.Node {
+		if len(a.Free()) == 0 && !a.Uses(e.Fast.Fast...) || len(e.Rule.Draws) == 0 {
+			return formula.Zero(a.Shape)
+		}
+		if c, _ := a.Coefficient(); c.Sign() < 0 && len(chain.Steps) == 1 {
+			return formula.Neg(a)
+		}
+		return a
+	})
+	e.General.Diffusion[match.PerStep] = each.Of(random, func(a *formula.Node) []algebra.Expr {
+		return each.Of(random, func(b *formula.Node) algebra.Expr { return algebra.FromFormula(formula.LongRun(a, b, frozen...)) })
+	})
+	return nil
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/stationary"
 )
 
 // Process is an equation in the form that is simulated: each coefficient is one
@@ -31,16 +32,54 @@ type Process struct {
 	CountsSteps bool
 	// Decay, if not nil, is the factor by which the transient of the fast states shrinks in a step.
 	Decay *formula.Node
+
+	// Handover says that the equation cannot run from the start, and must take over from the
+	// algorithm after a short time. TakeOver gives its states from the algorithm's, at any
+	// time after the transient.
+	Handover bool
+	TakeOver []*formula.Node
+	// Project, if not nil, puts the states back after each substep, whose length it calls η.
+	// It supplies the part Push of the drift.
+	Project, Push []*formula.Node
+	// Chain is set if the coefficients hold averages over fast states.
+	Chain *stationary.Chain
 }
 
 // BlockShape returns the shape of the diffusion matrix between two states.
 func BlockShape(a, b *formula.Node) formula.Shape { return formula.Outer(a, b).Shape }
 
+// frame returns the process without its coefficients: where it starts, and how it is held.
+func (e *Equation) frame() *Process {
+	p := &Process{Rule: e.Rule, Order: e.Order, States: e.States, CountsSteps: e.CountsSteps, Handover: e.Handover != "", Chain: e.Chain()}
+	if e.Fast != nil {
+		p.Decay = e.Fast.Decay
+	}
+	for a, z := range e.Symbols() {
+		start, takeOver := formula.Add(z, formula.Mul(formula.Eta, e.StartShift(a))), z
+		if e.Fast != nil && e.Fast.TakeOver != nil {
+			takeOver = formula.Add(z, formula.Mul(formula.Eta, e.Fast.TakeOver[a]))
+		}
+		p.Start, p.TakeOver = append(p.Start, start), append(p.TakeOver, takeOver)
+	}
+	if e.Reflection == nil {
+		return p
+	}
+	p.Project, p.Push = e.Symbols(), each.Of(e.Symbols(), func(z *formula.Node) *formula.Node { return formula.Zero(z.Shape) })
+	for _, bound := range e.Reflection.Bounds {
+		a := slices.Index(e.States, bound.State)
+		p.Project[a], p.Push[a] = bound.Project, bound.Push
+		if !p.Handover { // the first step puts a start that lies outside on the edge
+			p.Start[a] = formula.Substitute(bound.Project, map[*formula.Node]*formula.Node{formula.Eta: formula.Int(0)})
+		}
+	}
+	return p
+}
+
 // Process returns the equation for simulation.
 func (e *Equation) Process() (p *Process, err error) {
-	p = &Process{Rule: e.Rule, Order: e.Order, States: e.States, CountsSteps: e.CountsSteps}
 	c, z := e.General, e.Symbols()
 	err = algebra.Try(func() {
+		p = e.frame()
 		fold := e.folder()
 		for a := range z {
 			p.Drift = append(p.Drift, match.Sum(len(c.Drift), z[a].Shape, func(q int) *formula.Node { return fold(c.Drift[q][a]) }))
@@ -53,14 +92,13 @@ func (e *Equation) Process() (p *Process, err error) {
 				}))
 			}
 			p.LargeNoise = p.LargeNoise || !c.Diffusion[0][a][a].IsZero()
-			p.Start = append(p.Start, z[a])
-			if e.Fast != nil {
-				p.Start[a], p.Decay = formula.Add(z[a], formula.Mul(formula.Eta, e.StartShift(a))), e.Fast.Decay
-			}
 		}
 	})
+	if err != nil {
+		return nil, e.Rule.Locate(err)
+	}
 	p.dropZeroDiffusion()
-	return p, e.Rule.Locate(err)
+	return p, nil
 }
 
 // Fluctuation returns the process with the algorithm's own noise, or nil. See derive.Equation.

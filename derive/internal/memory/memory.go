@@ -3,11 +3,13 @@
 package memory
 
 import (
-	"github.com/sme/sme/derive/internal/witness"
+	"slices"
+
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/stationary"
 )
 
 // Reduction is a rule reduced to slow states, whose steps can be matched as if they had no memory.
@@ -22,32 +24,31 @@ type Reduction interface {
 	// Instant returns the random part of a step's coefficient, if that depends on nothing remembered.
 	Instant(algebra.Expr) (algebra.Expr, bool)
 	// Elimination describes what was taken out, for an equation of the order. It is nil if nothing was.
-	Elimination(order int) (*Elimination, error)
+	Elimination(order int) *Elimination
 }
 
 // Elimination is what an equation must say of the states that it does not follow.
 type Elimination struct {
-	Fast []*formula.Node
-	// Rates are the factors by which the transients shrink in a step, and Decay is the largest in size.
+	// Fast are all such states, and Unfelt those on which the slow ones do not depend.
+	Fast, Unfelt []*formula.Node
+	// Rates are the factors by which the transients shrink in a step, and Decay is the largest
+	// in size at the start. They begin to after Lag steps.
 	Rates []*formula.Node
 	Decay *formula.Node
+	Lag   int
+	// Mean returns the stationary mean of Fast[k]: its leading term and that in η, each if one is found. It is nil if there is a Chain.
+	Mean func(k int) [2]*formula.Node
+	// Chain is set if the equation holds averages that have no closed form.
+	Chain *stationary.Chain
+
 	// The rest is by slow state. The equation follows z + η·Corrector.
 	Correctors []algebra.Expr
-	// Shift is what the start gains, per η, from any values of the fast states; it is
-	// nil at order 1. StartShift is that from the rule's own start.
+	// What follows is nil at order 1. TakeOver is the corrector in terms of the algorithm's own states.
+	TakeOver []*formula.Node
+	// Shift is what the start gains, per η, from any values of the fast states, and StartShift
+	// from the rule's own. They are nil if no closed form was found, and Involved then says why.
 	Shift, StartShift []*formula.Node
-}
-
-// Reduce returns the reduction of a rule, for an equation of the order.
-func Reduce(rule *model.Rule, order int) (Reduction, error) {
-	r, err := reduce(rule, order)
-	switch {
-	case err != nil:
-		return nil, err
-	case r == nil:
-		return memoryless{rule}, nil
-	}
-	return r, nil
+	Involved          string
 }
 
 // Increments returns the series of next − state for each state.
@@ -74,7 +75,7 @@ func (m memoryless) Settled() []model.State   { return m.rule.States }
 
 func (memoryless) Average(e algebra.Expr) algebra.Expr         { return e }
 func (memoryless) Instant(e algebra.Expr) (algebra.Expr, bool) { return e.RandomPart(), true }
-func (memoryless) Elimination(int) (*Elimination, error)       { return nil, nil }
+func (memoryless) Elimination(int) *Elimination                { return nil }
 
 func (r *reduction) Slow() []int              { return r.slow }
 func (r *reduction) Steps() []*algebra.Series { return r.steps }
@@ -84,13 +85,21 @@ func (r *reduction) Instant(e algebra.Expr) (algebra.Expr, bool) {
 	return random, random.Degree(r.symbols...) == 0
 }
 
-func (r *reduction) Elimination(order int) (*Elimination, error) {
-	if order > 1 {
-		err := r.findShift(witness.NewTester(r.rule, nil))
-		if err != nil {
-			return nil, err
-		}
+func (r *reduction) describe() *Elimination {
+	return &Elimination{Fast: r.symbols, Unfelt: slices.DeleteFunc(slices.Clone(r.symbols), r.isFelt),
+		Rates: r.rates(), Decay: r.decay(), Lag: r.lag()}
+}
+
+func (r *reduction) Elimination(order int) *Elimination {
+	out := r.describe()
+	out.Correctors, out.Mean = r.correctors, func(k int) [2]*formula.Node { return r.mean(r.fast[k]) }
+	if order == 1 {
+		return out
 	}
-	return &Elimination{Fast: r.symbols, Rates: r.rates(), Decay: r.decay(), Correctors: r.correctors,
-		Shift: r.shift, StartShift: each.Place(r.slow, r.startShift)}, nil
+	out.TakeOver = each.Of(r.correctors, func(c algebra.Expr) *formula.Node { return formula.Substitute(algebra.Fold(c), r.units) })
+	failure := algebra.Try(func() { out.Shift, out.StartShift, out.Involved = r.findShift() })
+	if failure != nil {
+		out.Involved = "no closed form was found for the shift of the start"
+	}
+	return out
 }

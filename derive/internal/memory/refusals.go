@@ -1,66 +1,80 @@
 package memory
 
 import (
+	"slices"
+
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
-	"github.com/sme/sme/internal/syntax"
 )
 
-// This file says why a state has no limit.
+// This file says why a state has no limit, or none that was found.
 
 const scaleHint = "scale its change by the step size, as in %s' = %[1]s + eta*(...); write a decay rate as beta = 1 - c*eta"
 
-// jumps refuses a state that moves by O(1) and does not settle.
+// jumps refuses a state whose step has a term that does not shrink with η.
 func (r *reduction) jumps(z model.State) error {
-	err := z.Pos.Errorf("%s jumps by O(1) or more in each step, however small eta is, so it follows no differential equation", z.Name)
-	switch {
-	case !ruleof.Uses(r.rule, formula.Eta):
-		return err.Hintf("the step size must be called eta, and needs no param line")
-	case formula.IsKink(z.Next):
-		return err.Hintf("a projection has no such equation; leave it out where it is not active, or put a penalty in its place")
+	err := z.Pos.Errorf("the step of %s has a term that does not shrink with eta, and no fast state was found to account for it", z.Name)
+	if !ruleof.Uses(r.rule, formula.Eta) {
+		return err.Hintf("the step size must be called eta")
 	}
 	return err.Hintf(scaleHint, z.Name)
 }
 
-// noContraction refuses a fast state whose update is not λu + … with a constant λ.
+// noContraction refuses a fast state for whose update no bound on the slope was found.
 func (r *reduction) noContraction(u fastState) error {
-	err := u.Pos.Errorf("%s jumps by O(1) in each step, and not by a contraction %[1]s' = beta*%[1]s + ... with a constant beta", u.Name)
-	if formula.IsKink(u.Next) {
-		return err.Hintf("a running maximum has no equation of this kind; let it follow at a finite rate, as in %s' = %[1]s + eta*c*max(... - %[1]s, 0)", u.Name)
-	}
-	rates := r.rates()
-	for _, p := range r.rule.Params {
-		if p.HasValue && p.Value >= 0.5 && p.Value < 1 && u.Next.Uses(p.Symbol) {
-			rates = append(rates, p.Symbol)
-		}
-	}
-	return &Unscaled{err.Hintf(scaleHint, u.Name), rates}
+	return u.Pos.Errorf("the step of %s does not shrink with eta, and no rate below 1 was found at which %[1]s forgets its past", u.Name).
+		Hintf(scaleHint, u.Name)
 }
 
-// checkThreshold refuses a step that vanishes with η, but not by its form, as a proximal step does.
-func (r *reduction) checkThreshold(z model.State, step *algebra.Series) error {
-	if jump := step.At(0); !jump.IsZero() && formula.Contains(formula.IsKink, algebra.Fold(jump)) && witness.Vanishes(r.rule, jump) {
-		return z.Pos.Errorf("the step of %s is small only because abs, sign, min or max cancel, and it has no series in eta at their kinks", z.Name).
-			Hintf("write it as %s' = %[1]s + eta*(...); away from 0, a soft threshold by eta*lam subtracts eta*lam*sign(%[1]s)", z.Name)
+// unsettled refuses a group whose rate is not below 1.
+func (r *reduction) unsettled(g group, factor string) error {
+	z := g.states[0]
+	if !g.affine {
+		return r.noContraction(z)
+	}
+	return z.Pos.Errorf("the step of %s does not shrink with eta, and it keeps its past with the factor %s, which must be less than 1 in size",
+		z.Name, factor).Hintf("choose a smaller factor, or scale what %s gains by the step size, as in %[1]s' = %[1]s + eta*(...)", z.Name)
+}
+
+// ownStepSize refuses a state that multiplies the main one's step, and that is itself
+// multiplied by a factor that is seen to pass 1. It returns nil if there is none.
+func (r *reduction) ownStepSize(fast []fastState) error {
+	main := r.Settled()[r.rule.Main]
+	for _, u := range fast {
+		next := r.Settled()[u.place].Next
+		move := formula.Replace(formula.Sub(main.Next, main.Symbol), map[*formula.Node]*formula.Node{next: u.Symbol})
+		step := new(algebra.Expander).Expand(move).At(2)
+		for formula.IsKink(next) && len(next.Args) == 2 && next.Args[0].Uses(u.Symbol) != next.Args[1].Uses(u.Symbol) { // its bounds
+			next = next.Args[slices.IndexFunc(next.Args, func(a *formula.Node) bool { return a.Uses(u.Symbol) })]
+		}
+		factor := algebra.Fold(algebra.Mul(algebra.FromFormula(next), algebra.Pow(algebra.Leaf(u.Symbol), -1, 1)))
+		if factor.Uses(u.Symbol) || r.isRate(factor) || step.Degree(u.Symbol) != 1 || !algebra.Substitute(step, zero(u.Symbol)).IsZero() {
+			continue
+		}
+		tester := witness.NewTester(r.rule, nil)
+		tester.Fixed = true
+		excess := formula.Apply("max", formula.Sub(formula.Apply("abs", factor), formula.Int(1)), formula.Int(0))
+		if w, _ := tester.Find(formula.Expect(excess)); w != nil {
+			return u.Pos.Errorf("the rule chooses its own step size, so it has no limit of small steps: %s multiplies the step of %s, "+
+				"and can itself grow by a fixed factor in each step, however small eta is", u.Name, main.Name)
+		}
 	}
 	return nil
 }
 
-// Unscaled is a refusal that would go away if the rates tended to 1 with the step size.
-type Unscaled struct {
-	Err   *syntax.Error
-	Rates []*formula.Node
+// checkCancelling refuses a step that vanishes with η, but not by its form, and that is no soft threshold.
+func (r *reduction) checkCancelling(z model.State, step *algebra.Series) error {
+	if jump := step.At(0); !jump.IsZero() && formula.Contains(formula.IsKink, algebra.Fold(jump)) && witness.Vanishes(r.rule, jump) {
+		return z.Pos.Errorf("the step of %s is small only because abs, sign, min or max cancel, and no series in eta was found at their kinks",
+			z.Name).Hintf("write it as %s' = %[1]s + eta*(...)", z.Name)
+	}
+	return nil
 }
 
-func (u *Unscaled) Error() string { return u.Err.Error() }
-func (u *Unscaled) Unwrap() error { return u.Err }
-
-// noClosedForm refuses a rule that is nonlinear in a noisy fast state.
+// noClosedForm refuses an order above 1 for an averaged equation.
 func (r *reduction) noClosedForm(u fastState) error {
-	err := u.Pos.Errorf("%s is a noisy fast state and the update is not a polynomial in it, so the mean step has no closed form", u.Name).
-		Hintf("let the decay rates tend to 1 with the step size: beta = 1 - c*eta")
-	return &Unscaled{err, r.rates()}
+	return u.Pos.Errorf("%s is a fast state and the update is not a polynomial in it, so only order 1 was found, as an average", u.Name)
 }

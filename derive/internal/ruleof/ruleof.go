@@ -28,3 +28,18 @@ func StartTime(rule *model.Rule) (float64, error) {
 	}
 	return start[0], nil
 }
+
+// Frozen returns the symbols that an average over fast states may depend on: the states and t.
+func Frozen(rule *model.Rule) []*formula.Node {
+	return append(each.Of(rule.States, func(z model.State) *formula.Node { return z.Symbol }), formula.Time)
+}
+
+// Rewritten returns a copy of the rule with each update rewritten.
+func Rewritten(rule *model.Rule, rewrite func(*formula.Node) *formula.Node) *model.Rule {
+	other := *rule
+	other.States = slices.Clone(rule.States)
+	for k, z := range other.States {
+		other.States[k].Next = rewrite(z.Next)
+	}
+	return &other
+}

@@ -52,6 +52,10 @@ func (w rewriter) inside(n *formula.Node, countStays bool) *formula.Node {
 		return formula.Mean(l, w.rewrite(body, countStays))
 	case n.Op == formula.OpPow && n.Args[1].Uses(stepCount):
 		base, isRate := w.base(n.Args[0], countStays)
+		if !isRate && !countStays && formula.Degree(n.Args[1], func(m *formula.Node) bool { return m == stepCount }) == 1 && !isTime(n.Args[1]) {
+			w.Steps = true // γ^k decays as much per unit of time at every step size
+			return formula.Pow(base, formula.Mul(gain, w.rewrite(n.Args[1], true)))
+		}
 		return formula.Pow(base, w.rewrite(n.Args[1], countStays || isRate))
 	case n.Op == formula.OpMul && isTime(n), n.Op == formula.OpAdd && w.countsSlowSteps(n):
 		countStays = true
