@@ -2,7 +2,6 @@ package derive
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 
 	"github.com/sme/sme/derive/internal/check"
@@ -12,7 +11,6 @@ import (
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/witness"
 	"github.com/sme/sme/derive/model"
-	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/numeric"
 )
@@ -58,19 +56,6 @@ func Check(rule *model.Rule, claim *model.Claim, opt Options) (_ *Verdict, err e
 		return nil, errOrder
 	}
 	return check.Claim(rule, claim, check.Options{Order: order, On: opt.On, AtValues: opt.AtValues, Derive: atOrder, Truncate: truncated})
-}
-
-// truncated runs the passes in spite of an obstruction. That gives the drift and the diffusion
-// in log(P)/η, which make no equation of the order.
-func truncated(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
-	e := &equation.Equation{Rule: rule, On: on, Order: order}
-	var refusal error
-	failure := algebra.Try(func() {
-		for k := 0; k < len(passes) && (refusal == nil || errors.As(refusal, new(*Obstruction))); k++ {
-			refusal = passes[k](e)
-		}
-	})
-	return e, cmp.Or(failure, refusal)
 }
 
 // ClaimedProcess returns a claim's equation for simulation, as it is written.

@@ -18,6 +18,7 @@ import (
 	"github.com/sme/sme/derive/internal/memory"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 )
 
 type pass = func(*equation.Equation) error
@@ -80,6 +81,12 @@ func run(rule *model.Rule, order int, on *model.Instance, passes []pass) (*equat
 
 func runAll(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
 	return run(rule, order, on, slices.Concat(framing, matching))
+}
+
+// truncated runs the passes in spite of an obstruction. That gives the drift and the diffusion
+// in log(P)/η, which make no equation of the order.
+func truncated(rule *model.Rule, order int, on *model.Instance) (*equation.Equation, error) {
+	return run(rule, order, on, each.Of(slices.Concat(framing, matching), guard.InSpiteOfObstruction))
 }
 
 // atOrder is runAll, with advice.

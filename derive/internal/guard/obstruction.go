@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -100,4 +101,15 @@ func (o *Obstruction) JSON() (string, error) {
 		Obstruction *Obstruction `json:"obstruction"`
 		MaxOrder    int          `json:"max_order"`
 	}{jsondoc.Format, o, o.MaxOrder})
+}
+
+// InSpiteOfObstruction returns a pass that an obstruction does not stop.
+func InSpiteOfObstruction(pass func(*equation.Equation) error) func(*equation.Equation) error {
+	return func(e *equation.Equation) error {
+		err := pass(e)
+		if errors.As(err, new(*Obstruction)) {
+			return nil
+		}
+		return err
+	}
 }
