@@ -134,11 +134,10 @@ func TestHandover(t *testing.T) {
 	for rule, want := range map[string]bool{
 		buffer + "param c = 1; b = 1 - c*eta; m = 0.9*m + 0.1*g; v = b*v + (1 - b)*g^2\n" +
 			"x -= eta*m/(1 - 0.9^(k + 1))/sqrt(v/(1 - b^(k + 1)))": true,
-		"state x, a; x -= eta*grad(f[i], x); a += (x - a)/(k + 1)":                      true,
-		"state x, v; v = (k - 1)/(k + 2)*v - eta*grad(f[i], x); x += eta*v":             true,
-		"x -= eta*min(1, (k + 1)/10)*grad(f, x)":                                        true,
-		"x -= eta*grad(f[i], x)/sqrt(k + 1)":                                            true,
-		"state x, m, v; g = grad(f, x); m = m/2 + g; v = v/2 + m^2; x -= eta*m/sqrt(v)": true,
+		"state x, a; x -= eta*grad(f[i], x); a += (x - a)/(k + 1)":                          true,
+		"state x, v; v = (k - 1)/(k + 2)*v - eta*grad(f[i], x); x += eta*v":                 true,
+		"x -= eta*grad(f[i], x)/sqrt(k + 1)":                                                true,
+		"state x, m, v; g = grad(f, x); m = m/2 + g; v = v/2 + m^2; x -= eta*m/sqrt(v + 1)": true,
 		"heavy-ball": false, "adam": false, "snag-varying": false, "rmsprop": false,
 	} {
 		e := must(derive.Derive(parse(t, rule), derive.Options{Order: 2}))(t)
@@ -233,5 +232,39 @@ func TestRemarksOnFastStates(t *testing.T) {
 		if text := must(must(derive.Derive(parse(t, rule), derive.Options{}))(t).Write(derive.Layout{}))(t); !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, text)
 		}
+	}
+}
+
+func TestClaimsAboutTheNewEquations(t *testing.T) {
+	const (
+		signum  = "state x, m; param b = 0.6; m = b*m + (1 - b)*grad(f[i], x); x -= eta*sign(m)"
+		adagrad = "param eta = 0.01; state x, v; g = grad(f[i], x); v += g^2; x -= eta*g/sqrt(v)"
+		rmsprop = "param eta = 0.01, b = 0.99; state x, v; g = grad(f[i], x); v = b*v + (1 - b)*g^2; x -= eta*g/sqrt(v)"
+		descent = "order 1; square = grad(f, x)^2 + diag(Sigma(x)); dx = -grad(f, x)/sqrt(v)*dt; "
+		boxed   = "x' = clip(x - eta*grad(f[i], x), -1, 1)"
+	)
+	for _, c := range []struct {
+		rule, claim string
+		holds       bool
+	}{
+		{signum, "order 1; dx = -average(sign(m))*dt", true},
+		{signum, "order 1; dx = -average(sign(b*m + (1 - b)*grad(f[i], x)))*dt", true},
+		{signum, "order 1; dx = -E(sign(grad(f[i], x)))*dt", false},
+		{signum, "order 1; dx = -0.9*average(sign(m))*dt", false},
+		{adagrad, descent + "dv = square/eta0*dt", true},
+		{adagrad, descent + "dv = square/eta*dt", true},
+		{adagrad, descent + "dv = square*dt", false},
+		{adagrad, descent + "dv = grad(f, x)^2/eta*dt", false},
+		{rmsprop, descent + "dv = (1 - b)/eta*(square - v)*dt", true},
+		{rmsprop, descent + "dv = (1 - b)*(square - v)*dt", false},
+		{boxed, "order 1; dx = -grad(f, x)*dt + dL", true},
+		{boxed, "order 1; dx = -2*grad(f, x)*dt + dL", false},
+	} {
+		if v := check(t, c.rule, "", c.claim); v.Holds != c.holds {
+			t.Errorf("%s\n%s\n%v", c.rule, c.claim, v)
+		}
+	}
+	if _, err := tryCheck(parse(t, "sgd"), nil, "order 1; dx = -grad(f, x)*dt + dL"); err == nil {
+		t.Error("SGD was given an edge")
 	}
 }

@@ -50,6 +50,8 @@ func init() {
 		"Sigma":     {"x", 1, 1, (*scope).sigmaCall},
 		"sqrtm":     {"M", 1, 1, (*scope).sqrtmCall},
 		"unit":      {"j", 1, 1, (*scope).unitCall},
+		"average":   {"e", 1, 1, (*scope).averageCall},
+		"longrun":   {"a, b", 2, 2, (*scope).averageCall},
 		"transient": {"rate, e", 2, 2, (*scope).transientCall},
 
 		"zeros":       {"n", 1, 1, (*scope).fillCall},

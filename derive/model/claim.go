@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
@@ -26,8 +27,9 @@ type Claim struct {
 	Diffusion [][]Part
 	Moments   []Moment
 
-	rule  *Rule
-	scope *scope
+	pushed map[int]bool
+	rule   *Rule
+	scope  *scope
 }
 
 // Part is a formula of a claim, and where it stands.
@@ -91,12 +93,14 @@ func (r *Rule) ParseClaim(src Source, in *Instance) (_ *Claim, err error) {
 		return nil, err
 	}
 	s, n := r.readerScope(in), len(r.States)
-	c := &Claim{Source: src, Pos: file.Start, rule: r, scope: s,
+	c := &Claim{Source: src, Pos: file.Start, rule: r, scope: s, pushed: map[int]bool{},
 		Drift: make([]Part, n), Start: make([]Part, n), Noise: make([]*formula.Node, n), Diffusion: make([][]Part, n)}
 	for a := range c.Diffusion {
 		c.Diffusion[a] = make([]Part, n)
 	}
 	r.readAsFamily(s)
+	s.frozen = append(each.Of(r.stateNames(), func(z string) *formula.Node { return s.values[z] }), formula.Time)
+	c.declarePushes()
 	s.constant("dt", dt, "the differential of time")
 	for _, st := range file.Statements {
 		s.try(func() { c.run(st) })
@@ -109,6 +113,9 @@ func (r *Rule) ParseClaim(src Source, in *Instance) (_ *Claim, err error) {
 
 // Locate gives an error of the algebra the position in the claim that caused it.
 func (c *Claim) Locate(err error) error { return locate(err, c.scope, c.Pos) }
+
+// Pushed reports whether the differential of a state has the term dL.
+func (c *Claim) Pushed(state int) bool { return c.pushed[state] }
 
 // differential returns the place of the state whose differential e names, or −1.
 func (c *Claim) differential(e *syntax.Expr) int {
@@ -219,9 +226,8 @@ func (s *scope) holds(e *syntax.Expr, l formula.Label) bool {
 	return slices.ContainsFunc(e.Args, func(a *syntax.Expr) bool { return s.holds(a, l) })
 }
 
-// split returns the coefficient of dt in e, and the terms in the Brownian increments.
-func (c *Claim) split(e *syntax.Expr, shape formula.Shape) (drift, noise *formula.Node) {
-	n := c.scope.shaped(e, c.scope.certain(e), shape)
+// split returns the coefficient of dt in n, the value of e, and the terms in the Brownian increments.
+func (c *Claim) split(e *syntax.Expr, n *formula.Node) (drift, noise *formula.Node) {
 	at := map[*formula.Node]*formula.Node{dt: formula.Int(0)}
 	noise = formula.Substitute(n, at)
 	for _, w := range c.increments() {
@@ -235,7 +241,9 @@ func (c *Claim) split(e *syntax.Expr, shape formula.Shape) (drift, noise *formul
 }
 
 func (c *Claim) equation(k int, item syntax.Item) {
-	drift, noise := c.split(item.Value, c.shape(k))
+	n, pushed := withoutPush(item.Value, c.scope.shaped(item.Value, c.scope.certain(item.Value), c.shape(k)))
+	drift, noise := c.split(item.Value, n)
+	c.pushed[k] = pushed
 	once(&c.Drift[k], item.Target, drift)
 	if !noise.IsZero() {
 		c.Noise[k] = noise
@@ -248,7 +256,7 @@ func (c *Claim) block(item syntax.Item) {
 		panic(item.Target.Pos.Errorf("expected the differentials of two states").Hintf("write cov(dx, dx) = eta*Sigma(x)*dt"))
 	}
 	a, b := c.differential(args[0]), c.differential(args[1])
-	value, noise := c.split(item.Value, c.shape(a, b))
+	value, noise := c.split(item.Value, c.scope.shaped(item.Value, c.scope.certain(item.Value), c.shape(a, b)))
 	if !noise.IsZero() {
 		panic(item.Value.Pos.Errorf("a covariance is a multiple of dt alone"))
 	}

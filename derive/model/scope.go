@@ -29,7 +29,8 @@ type scope struct {
 	sums    map[string]formula.Label // the open sums over unit vectors
 
 	field   string
-	sample  formula.Label // what f[i] draws, but for its name
+	frozen  []*formula.Node // in a claim, what an average depends on
+	sample  formula.Label   // what f[i] draws, but for its name
 	draws   []formula.Label
 	params  []Param
 	numbers numeric.Point // the parameters' values

@@ -119,7 +119,15 @@ func (c *checker) differentials() error {
 		return err
 	}
 	c.Notes = append(c.Notes, e.Notes...)
+	err = c.edges(e)
+	if err != nil {
+		return err
+	}
+	before := len(c.Differences)
+	c.tester.Chain = e.Chain()
 	c.coefficients(e)
+	c.resolution()
+	c.atTunedStep(e, before)
 	if jump != nil && c.HoldsToOrder >= e.Order {
 		return jump // nothing is wrong so far, and the rest cannot be judged
 	}
@@ -157,7 +165,11 @@ func (c *checker) coefficients(e *equation.Equation) {
 			at := place{"diffusion", []int{k, e.States[b]}, names[a] + "," + names[b], c.claim.Diffusion[k][e.States[b]]}
 			block := each.Of(e.General.Diffusion, func(blocks [][]algebra.Expr) algebra.Expr { return blocks[a][b] })
 			c.compare(at, block, end)
-			unseen = unseen || len(block) > end && !c.equal(c.series.Expand(at.Value).At(end), c.resize(block[end]))
+			if !unseen && len(block) > end {
+				resolution := c.tester.Resolution // that of a term which the verdict does not rest on
+				unseen = !c.equal(c.series.Expand(at.Value).At(end), c.resize(block[end]))
+				c.tester.Resolution = resolution
+			}
 		}
 		c.start(e, a)
 	}
@@ -170,6 +182,9 @@ func (c *checker) start(e *equation.Equation, a int) {
 	k, z := e.States[a], e.Symbols()[a]
 	shift := e.StartShift(a)
 	part := c.claim.Start[k]
+	if part.Value != nil && e.Handover != "" && e.Fast != nil && e.Fast.TakeOver != nil {
+		shift = e.Fast.TakeOver[a]
+	}
 	if part.Value == nil {
 		if !shift.IsZero() {
 			start := source(formula.Add(z, formula.Mul(formula.Eta, shift)))

@@ -218,8 +218,11 @@ func (p *projector) oneSide(n, z *formula.Node, side int) *formula.Node {
 	sign := 0
 	_ = algebra.Try(func() { // a gap with no series has no known side
 		gap := p.series.Expand(formula.RoughAt(n))
-		sized := map[*formula.Node]*formula.Node{z: formula.Mul(formula.Int(side), formula.Parameter("size"))}
+		sized := map[*formula.Node]*formula.Node{z: formula.Fill(formula.Mul(formula.Int(side), formula.Parameter("size")), z.Shape)}
 		lead := algebra.Fold(algebra.FromFormula(formula.Substitute(algebra.Fold(gap.At(gap.Lead(memory.LeadSearch))), sized)))
+		if lead.Op == formula.OpFill {
+			lead = lead.Args[0]
+		}
 		for _, s := range []int{1, -1} {
 			if formula.SignOf(formula.Mul(formula.Int(s), lead)) == formula.Positive {
 				sign = s

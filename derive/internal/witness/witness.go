@@ -15,6 +15,7 @@ import (
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
+	"github.com/sme/sme/internal/stationary"
 )
 
 // Witness is a point at which a formula is not zero.
@@ -28,8 +29,9 @@ type Witness struct {
 	Claimed []float64 `json:"claimed,omitempty"`
 	Derived []float64 `json:"derived,omitempty"`
 
-	on    *model.Instance
-	point numeric.Point // At, and the parameters that kept their values
+	on        *model.Instance
+	point     numeric.Point               // At, and the parameters that kept their values
+	estimates map[*formula.Node][]float64 // of the formulas that hold averages
 }
 
 // Numbers writes a value briefly.
@@ -76,6 +78,9 @@ type Tester struct {
 	random    bool
 	// Fixed keeps the rule's parameters at their values.
 	Fixed bool
+	// Chain gives averages their values. Resolution is the largest difference of averages that may have gone unseen.
+	Chain      *stationary.Chain
+	Resolution float64
 }
 
 // NewTester returns a tester on the problem, or on random ones if that is nil.
@@ -116,6 +121,9 @@ func (t *Tester) Find(n *formula.Node, others ...*formula.Node) (*Witness, error
 			return nil, err
 		}
 		t.instances = append(t.instances, in)
+	}
+	if formula.Contains(formula.IsAveraged, n) {
+		return t.findAveraged(n, others)
 	}
 	const enough = 12
 	scales, points := []float64{1, 0.3, 2.5}, enough*3/len(t.instances)
@@ -202,6 +210,9 @@ func (t *Tester) point(in *model.Instance, general *formula.Node, special []*for
 			}
 			v[i], _ = strconv.ParseFloat(strconv.FormatFloat(v[i], 'g', 2, 64), 64) // short enough to retype
 		}
+		if tuning := t.rule.Tuning; tuning != nil && slices.Contains(tuning.Slow, n) { // it is 1 − cη₀, with c of size 1
+			v[0] = 1 - min(math.Abs(v[0])*tuning.Eta, 0.9)
+		}
 		point[n.Name], drawn[n.Name] = v, v
 	}
 	formula.Walk(draw, special...)
@@ -219,6 +230,9 @@ func Vanishes(rule *model.Rule, term algebra.Expr) bool {
 
 // Value returns a formula's value at a witness, or nil if it has none.
 func Value(w *Witness, n *formula.Node) []float64 {
+	if v := w.estimates[n]; v != nil {
+		return v
+	}
 	v, _ := w.on.Eval(n, w.point)
 	return v
 }
