@@ -192,7 +192,7 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 	k, l := w.Names.New("k"), s.Label
 	tooMany := func(each, draws jen.Code) {
 		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each), jen.Float64().Call(draws)).Op(">").Lit(maxOutcomes)).Block(
-			refusal("a mean in this equation has no closed form, and too many outcomes to sum")))
+			refusal("no closed form was found for a mean in this equation, and it has too many outcomes to sum")))
 	}
 	if l.Law == formula.Sample {
 		g.unit.Helpers["Quadrature"], g.unit.Helpers["sample"] = true, true
@@ -241,7 +241,8 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 		return literal([]float64{0, 1}), floatSlice().Values(jen.Lit(1).Op("-").Parens(p), p), 2
 	}
 	if g.On == nil {
-		g.fail(errors.New("a mean over Gaussian noise has no closed form here, and its quadrature must be chosen for a problem; give one with --problem"))
+		g.fail(errors.New("no closed form was found for a mean over Gaussian noise, " +
+			"and its quadrature must be chosen for a problem; give one with --problem"))
 		return jen.Nil(), jen.Nil(), 0
 	}
 	resize := formula.Rewriter{Dim: g.On.Problem.Dim}

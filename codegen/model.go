@@ -49,7 +49,7 @@ func (g *generator) modelFile() *jen.File {
 	f := g.newFile()
 	for _, line := range slices.Concat(
 		comment(" ", fmt.Sprintf("Package %s runs the optimizer", g.Package)), []string{"//"}, comment("\t", g.rule.Source.Text), []string{"//"},
-		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in the time t = kη:", g.plan.Order)), []string{"//"},
+		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in Itô's sense and the time t = kη:", g.plan.Order)), []string{"//"},
 		comment("\t", g.Equation), []string{"//"},
 		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).", stateList(g.plan.Algorithm), stateList(g.plan.Equation)))) {
 		f.PackageComment(line)

@@ -147,6 +147,13 @@ func TestHandover(t *testing.T) {
 	}
 }
 
+func TestAKinkInTheFirstStepsHandsOver(t *testing.T) {
+	e := must(derive.Derive(parse(t, "x -= eta*min(1, (k + 1)/10)*grad(f, x)"), derive.Options{Order: 2}))(t)
+	if !must(e.Process())(t).Handover {
+		t.Error("the first steps shift the solution by O(η), and the equation runs from the start")
+	}
+}
+
 func TestAveragedEquations(t *testing.T) {
 	const signum, problem = "state x, m; param b = 0.6; m = b*m + (1 - b)*grad(f[i], x); x -= eta*sign(m)",
 		"noise a ~ normal; f(x) = norm(x - a)^2/2; start x = [0.3]"

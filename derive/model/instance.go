@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/syntax"
@@ -21,7 +22,8 @@ type Instance struct {
 
 // On reads a problem for the rule to run on. The values that the rule was
 // parsed with apply to the problem's parameters too.
-func (r *Rule) On(problem Source) (*Instance, error) {
+func (r *Rule) On(problem Source) (_ *Instance, err error) {
+	defer fault.Catch(&err)
 	p, err := parseProblem(problem, r.scope.set.values, func(name string) bool {
 		return r.scope.fixed[name] != "" || r.State(name) >= 0 || name == dt.Name
 	})
@@ -140,7 +142,8 @@ func (in *Instance) Members(l formula.Label) ([][]formula.Label, error) {
 
 // Specialize puts the problem in the place of the objective, and its dimension in
 // the place of d. A sample's label becomes its Members.
-func (in *Instance) Specialize(n *formula.Node) (*formula.Node, error) {
+func (in *Instance) Specialize(n *formula.Node) (_ *formula.Node, err error) {
+	defer fault.Catch(&err)
 	var failure error
 	members := func(l formula.Label) [][]formula.Label {
 		m, err := in.Members(l)
@@ -172,7 +175,7 @@ func (in *Instance) Specialize(n *formula.Node) (*formula.Node, error) {
 		}
 		labels := slices.Concat(members(l)...)
 		if len(labels) > 16 {
-			failure = fmt.Errorf("a mean over a batch this large has no closed form, and is too large to sum")
+			failure = fmt.Errorf("no closed form was found for a mean over a batch this large, and it is too large to sum")
 			return body
 		}
 		for _, noise := range slices.Backward(labels) {
@@ -204,8 +207,9 @@ func (p *Problem) at(call *formula.Node, labels []formula.Label) *formula.Node {
 }
 
 // Eval returns the entries of a formula about the rule, at a point.
-func (in *Instance) Eval(n *formula.Node, point numeric.Point) ([]float64, error) {
-	n, err := in.Specialize(n)
+func (in *Instance) Eval(n *formula.Node, point numeric.Point) (_ []float64, err error) {
+	defer fault.Catch(&err)
+	n, err = in.Specialize(n)
 	if err != nil {
 		return nil, err
 	}
@@ -240,7 +244,8 @@ func (in *Instance) complete(point numeric.Point) (err error) {
 
 // ParsePoint reads values like "x=[1, 2]; t=1". What is left out has its first
 // value, in the limit η → 0.
-func (in *Instance) ParsePoint(src Source) (numeric.Point, error) {
+func (in *Instance) ParsePoint(src Source) (_ numeric.Point, err error) {
+	defer fault.Catch(&err)
 	point, err := in.Numbers()
 	if err != nil {
 		return nil, err
@@ -277,6 +282,7 @@ func (in *Instance) ParsePoint(src Source) (numeric.Point, error) {
 
 // ParseTest reads a test function: a scalar of the states and t, such as f(x).
 func (in *Instance) ParseTest(src Source) (n *formula.Node, err error) {
+	defer fault.Catch(&err)
 	e, err := syntax.ParseExpr(src.Name, src.Text)
 	if err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sme/sme/derive/internal/tune"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/syntax"
@@ -46,7 +47,8 @@ type State struct {
 }
 
 // ParseRule reads a rule, with some of its parameters set.
-func ParseRule(src Source, set Values) (*Rule, error) {
+func ParseRule(src Source, set Values) (_ *Rule, err error) {
+	defer fault.Catch(&err)
 	file, err := syntax.Parse(src.Name, src.Text)
 	if err != nil {
 		return nil, err

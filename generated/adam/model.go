@@ -17,7 +17,7 @@
 //	vhat = v/(1 - beta2^(k + 1))
 //	x -= eta*mhat/(sqrt(vhat) + eps)
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	  dX = −(M/(s₁ w₁) − (η/4) ((2 a/s₁) (((1 + a t exp(−a t))/s₁) M − ∇f)/w₁
 //	        − (b/(s₁ s₂)) M ⊙ (((1 + b t exp(−b t))/s₂) V − (∇f)² − diag(Σ))/(√(V/s₂) ⊙ w₁²))) dt

@@ -11,7 +11,7 @@
 //	v' = (1 - c*eta)*v + c*eta*g^2
 //	x' = x - eta*g/(sqrt(v') + eps)
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	  dX = −(∇f/w₁ + (η/4) ((2 w₂)/w₁ + c (∇f ⊙ (√V − ((∇f)² + 5 diag(Σ))/√V) − 2 E[(δ∇fᵢ)³]/√V)/w₁²)) dt
 //	        + dN_X

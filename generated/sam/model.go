@@ -8,7 +8,7 @@
 //	g = grad(f[i], x)
 //	x' = x - eta*grad(f[i], x + r*eta*g/norm(g))
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	dX = −(∇f(X) + (η/2) (∇²f(X) ∇f(X) + 2 r E[∇²fᵢ(X) ∇fᵢ(X)/‖∇fᵢ(X)‖])) dt + √η Σ(X)^½ dW
 //

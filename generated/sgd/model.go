@@ -5,7 +5,7 @@
 //	# Stochastic gradient descent.
 //	x' = x - eta*grad(f[i], x)
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	dX = −(∇f(X) + (η/2) ∇²f(X) ∇f(X)) dt + √η Σ(X)^½ dW
 //

@@ -8,7 +8,7 @@
 //	noise xi ~ normal
 //	x' = x - eta*grad(f[i], x) + sqrt(2*eta/beta)*xi
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	  dX = −(∇f(X) + (η/2) (∇²f(X) ∇f(X) − ∇³f(X) : I/β)) dt + C^½ dW
 //

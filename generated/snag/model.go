@@ -9,7 +9,7 @@
 //	v' = v - mu*eta*v - eta*grad(f[i], x + eta*(1 - mu*eta)*v)
 //	x' = x + eta*v'
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	dV = −(μ V + ∇f(X) + (η/2) (μ (μ V + ∇f(X)) + ∇²f(X) V)) dt + √η Σ(X)^½ dW
 //	dX = (V − (η/2) (μ V + ∇f(X))) dt

@@ -13,7 +13,7 @@
 //	x += u
 //	v = u/eta
 //
-// and simulates its stochastic modified equation of weak order 2, in the time t = kη:
+// and simulates its stochastic modified equation of weak order 2, in Itô's sense and the time t = kη:
 //
 //	dV = −((3/t) V + ∇f(X) + (η/2) ((3/t) ∇f(X) + ∇²f(X) V)) dt + √η Σ(X)^½ dW
 //	dX = (V − (η/2) ((3/t) V + ∇f(X))) dt

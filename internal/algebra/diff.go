@@ -237,7 +237,7 @@ func VanishesAt(n, symbol *formula.Node) (zero bool) {
 // plainLeaf returns the symbol that a leaf is. An average depends on symbols in a way that is not known.
 func (a *atom) plainLeaf() *formula.Node {
 	if formula.IsAveraged(a.leaf) {
-		fail("an average over fast states has no closed form, so it cannot be differentiated or moved")
+		fail("an average over fast states is kept as an operator, so it cannot be differentiated or moved")
 	}
 	return a.leaf
 }

@@ -46,5 +46,5 @@ func (n *Node) Observed() []*Node {
 }
 
 func averagedValue([]float64, *Node, [][]float64) error {
-	return errors.New("an average over fast states has no closed form")
+	return errors.New("an average over fast states has only an estimate")
 }

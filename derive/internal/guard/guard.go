@@ -8,13 +8,22 @@ import (
 	"github.com/sme/sme/derive/internal/equation"
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/witness"
+	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/syntax"
 )
 
 // MeanStep refuses a state whose mean step is of size √η.
 func MeanStep(e *equation.Equation) error {
 	for a, k := range e.States {
-		if z := e.Rule.States[k]; !witness.Vanishes(e.Rule, e.Matcher.Mean(a, 1)) {
+		z, mean := e.Rule.States[k], e.Matcher.Mean(a, 1)
+		if mean.IsZero() {
+			continue
+		}
+		seen, err := witness.NewTester(e.Rule, nil).Find(algebra.Fold(mean))
+		if err != nil {
+			return z.Pos.Errorf("it could not be shown that the mean step of %s has no term of size √eta: %v", z.Name, err)
+		}
+		if seen != nil {
 			return z.Pos.Errorf("%s moves by O(√eta) on average in each step, so it has no limit in the time t = k*eta", z.Name).
 				Hintf("scale the mean step by eta; if the step size is √eta, write eta for it and eta^2 for its square")
 		}

@@ -123,6 +123,9 @@ func (p *projector) withoutSteps(n *formula.Node, kinks *[]*formula.Node, memo m
 	if memo[n] != nil {
 		return memo[n]
 	}
+	if p.inside[n] != nil { // the kinks of another state's projection are settled
+		kinks = new([]*formula.Node)
+	}
 	switch z := p.stateAt(n); {
 	case z != nil:
 		memo[n] = z
@@ -130,12 +133,9 @@ func (p *projector) withoutSteps(n *formula.Node, kinks *[]*formula.Node, memo m
 		memo[n] = n
 	default:
 		memo[n] = n.With(each.Of(n.Args, func(a *formula.Node) *formula.Node { return p.withoutSteps(a, kinks, memo) })...)
-		if _, inner := p.inside[n]; formula.IsKink(n) && len(n.Args) == 2 && !inner {
+		if formula.IsKink(n) && len(n.Args) == 2 {
 			*kinks = append(*kinks, n)
 		}
-	}
-	if free := p.inside[n]; free != nil {
-		memo[n] = p.stateAt(free) // it has been put back already
 	}
 	return memo[n]
 }
