@@ -1,6 +1,7 @@
 package verify_test
 
 import (
+	"math"
 	"strings"
 	"testing"
 
@@ -64,12 +65,27 @@ func TestLostDigitsAreNamed(t *testing.T) {
 		if want := map[bool]verify.Verdict{true: verify.Inconclusive, false: verify.Confirmed}[c.eaten]; r.Verdict() != want {
 			t.Errorf("want %s, got\n%v", want, r)
 		}
-		s := must(verify.Simulate(t.Context(), in, verify.SimulateOptions{Sampling: verify.Sampling{Paths: 2}, Test: c.test, Eta: 0.1, Time: 1}))(t)
+		s := must(verify.Simulate(t.Context(), in,
+			verify.SimulateOptions{Sampling: verify.Sampling{Paths: 2}, Test: c.test, Eta: 0.1, Time: 1}))(t)
 		for _, notes := range [][]string{r.Notes, s.Notes} {
 			if strings.Contains(strings.Join(notes, ""), "rounding has eaten") != c.eaten {
 				t.Errorf("%s of %s: the notes are %q", c.test, c.problem, notes)
 			}
 		}
+	}
+}
+
+// At this step size the equation's noiseless path runs away in its solver, and the algorithm does not.
+func TestRunawayEquationLeavesTheAlgorithmItsDigits(t *testing.T) {
+	t.Parallel()
+	in := on(t, "heavy-ball", "bowl")
+	p := run(t, in, verify.Options{Sampling: verify.Sampling{Paths: 512}, Etas: []float64{0.025}, Time: 20,
+		Orders: []int{2}}).Orders[0].Points[0]
+	alone := verify.SimulateOptions{Eta: 0.025, Time: 20, Only: verify.Algorithm, Sampling: verify.Sampling{Paths: 2048}}
+	curve := must(verify.Simulate(t.Context(), in, alone))(t).Algorithm
+	last := len(curve.Mean) - 1
+	if math.Abs(float64(p.Discrete-curve.Mean[last])) > 4*float64(p.DiscreteStderr+curve.Stderr[last]) {
+		t.Errorf("got %+v, want a mean near %g", p, curve.Mean[last])
 	}
 }
 

@@ -26,7 +26,8 @@ type Model interface {
 // objective of the caller's. build must return a new model each time, with an
 // objective of its own unless that is safe for concurrent use, as test must be.
 // Of the options, Orders, Claim, Test, Method and Engine do not apply.
-func Generated[M Model](ctx context.Context, build func(eta float64) (M, error), x0 []float64, test func(x []float64) float64, opt Options) (*Result, error) {
+func Generated[M Model](ctx context.Context, build func(eta float64) (M, error), x0 []float64, test func(x []float64) float64,
+	opt Options) (*Result, error) {
 	setup := func(eta float64) (paths.Setup, error) {
 		m, err := build(eta)
 		if err != nil {

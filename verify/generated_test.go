@@ -90,7 +90,8 @@ func TestCommittedPackages(t *testing.T) {
 		return func(eta float64) (*sgd.Model, error) { return sgd.New(objective, sgd.Params{}, eta) }
 	}
 	expect(t, study(t, defaults, of(hills{})), verify.Confirmed)
-	expect(t, study(t, defaults, func(eta float64) (*snag.Model, error) { return snag.New(hills{}, snag.DefaultParams(), eta) }), verify.Confirmed)
+	expect(t, study(t, defaults, func(eta float64) (*snag.Model, error) { return snag.New(hills{}, snag.DefaultParams(), eta) }),
+		verify.Confirmed)
 	expect(t, study(t, defaults, func(eta float64) (*snagvarying.Model, error) {
 		return snagvarying.New(hills{}, snagvarying.Params{}, eta)
 	}), verify.Confirmed)

@@ -73,7 +73,8 @@ func TestLocalTestNeverGuesses(t *testing.T) {
 	t.Parallel()
 	// The variance of s needs the fourth moment of the fast state.
 	const quartic = "state x, m, s\nm = m/2 + grad(f[i], x)\ns += eta*m^2\nx -= eta*m"
-	for _, c := range [][3]string{{"sign-sgd-gaussian", "bowl", "a kink or a jump"}, {"batch 32\nx -= eta*grad(f[i], x)", "bowl", "too many outcomes"},
+	for _, c := range [][3]string{{"sign-sgd-gaussian", "bowl", "a kink or a jump"},
+		{"batch 32\nx -= eta*grad(f[i], x)", "bowl", "too many outcomes"},
 		{quartic, "bowl", "do not tell enough of the fast states"}} {
 		if r := localTest(t, c[0], c[1], "", 2); r.Outcome != "not applied" || !strings.Contains(r.Reason, c[2]) {
 			t.Errorf("%s: %+v", c[0], r)

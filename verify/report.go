@@ -15,7 +15,8 @@ import (
 // Plots returns the log-log plot of the largest error along the path, with its
 // bounds and a guide of each order's slope.
 func (r *Result) Plots() []figure.Plot {
-	plot := figure.Plot{Title: strings.TrimPrefix(r.Rule+" on "+r.Problem, " on "), XLabel: "step size η", YLabel: "largest weak error", LogX: true, LogY: true}
+	plot := figure.Plot{Title: strings.TrimPrefix(r.Rule+" on "+r.Problem, " on "), XLabel: "step size η", YLabel: "largest weak error",
+		LogX: true, LogY: true}
 	for e, o := range r.Orders {
 		low, high := study.Bounds(o.Judgement)
 		name := strings.ToLower(study.Title(o)[:1]) + study.Title(o)[1:] + ", " + o.Test

@@ -45,7 +45,8 @@ type shardRun struct {
 }
 
 func shardStudy(rule, problem string, paths int, etas ...float64) shardRun {
-	return shardRun{rules: []*model.Instance{shardOn(rule, problem)}, study: &verify.Options{Sampling: verify.Sampling{Paths: paths, Engine: verify.VM}, Etas: etas}}
+	return shardRun{rules: []*model.Instance{shardOn(rule, problem)},
+		study: &verify.Options{Sampling: verify.Sampling{Paths: paths, Engine: verify.VM}, Etas: etas}}
 }
 
 func shardSimulation(problem string, paths int, eta, time float64, rules ...string) (r shardRun) {
@@ -255,7 +256,8 @@ func TestResealedShardCausesNoPanic(t *testing.T) {
 		path, read := filepath.Join(t.TempDir(), "shard.json"), map[bool]int{}
 		shardEdits(file.Work, func(w any) { file.Work = w }, func() {
 			work := shardMust(json.Marshal(file.Work))
-			text := fmt.Appendf(nil, `{"format":1,"shard":{"index":0,"count":1},"sha256":"%x","work":%s}`, sha256.Sum256(append([]byte("0/1"), work...)), work)
+			text := fmt.Appendf(nil, `{"format":1,"shard":{"index":0,"count":1},"sha256":"%x","work":%s}`,
+				sha256.Sum256(append([]byte("0/1"), work...)), work)
 			part, err := verify.ReadPart(shardWrite(t, path, text))
 			if read[err == nil]++; err == nil {
 				if result, all, err := verify.Merge(part); err == nil {

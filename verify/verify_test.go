@@ -89,7 +89,8 @@ func TestWeakErrors(t *testing.T) {
 	t.Parallel()
 	const paths = 40_000
 	for _, row := range weakErrors(t) {
-		p := run(t, on(t, "sgd", row.Problem), verify.Options{Sampling: verify.Sampling{Paths: paths}, Orders: []int{row.Order}, Etas: []float64{row.Eta}, Time: 1}).Orders[0].Points[0]
+		p := run(t, on(t, "sgd", row.Problem), verify.Options{Sampling: verify.Sampling{Paths: paths}, Orders: []int{row.Order},
+			Etas: []float64{row.Eta}, Time: 1}).Orders[0].Points[0]
 		stderr, bias := float64(p.Stderr), float64(p.SolverBias)
 		if math.Abs(float64(p.Error)-row.Error) > 4*stderr+bias || math.Abs(float64(p.Discrete)-row.Discrete) > 4*float64(p.DiscreteStderr) {
 			t.Errorf("got %+v, want %+v", p, row)
@@ -105,8 +106,10 @@ func TestWeakErrors(t *testing.T) {
 func TestManyPathsTakeAFinerSolver(t *testing.T) {
 	t.Parallel()
 	rows := weakErrors(t)
-	row := rows[slices.IndexFunc(rows, func(r weakError) bool { return strings.Contains(r.Problem, "logistic") && r.Order == 2 && r.Eta == 0.2 })]
-	p := run(t, on(t, "sgd", row.Problem), verify.Options{Sampling: verify.Sampling{Paths: 500_000}, Orders: []int{2}, Etas: []float64{row.Eta}, Time: 1}).Orders[0].Points[0]
+	row := rows[slices.IndexFunc(rows,
+		func(r weakError) bool { return strings.Contains(r.Problem, "logistic") && r.Order == 2 && r.Eta == 0.2 })]
+	p := run(t, on(t, "sgd", row.Problem), verify.Options{Sampling: verify.Sampling{Paths: 500_000}, Orders: []int{2},
+		Etas: []float64{row.Eta}, Time: 1}).Orders[0].Points[0]
 	if p.Substeps < 4 || math.Abs(float64(p.Error)-row.Error) > float64(4*p.Stderr+p.SolverBias) {
 		t.Errorf("got %+v, want %+v", p, row)
 	}
@@ -120,7 +123,8 @@ func TestIntervalsCover(t *testing.T) {
 		}
 		in, covered, halfCovered := on(t, "sgd", row.Problem), 0, 0
 		for seed := range uint64(100) {
-			p := run(t, in, verify.Options{Sampling: verify.Sampling{Paths: 1024, Seed: seed}, Orders: []int{2}, Etas: []float64{row.Eta}, Time: 1, Test: "f(x)"}).Orders[0].Points[0]
+			p := run(t, in, verify.Options{Sampling: verify.Sampling{Paths: 1024, Seed: seed}, Orders: []int{2}, Etas: []float64{row.Eta},
+				Time: 1, Test: "f(x)"}).Orders[0].Points[0]
 			z := math.Abs(float64(p.Error)-row.Error) / float64(p.Stderr)
 			if z < 1.96 {
 				covered++
@@ -205,7 +209,8 @@ func TestErrorsThatHaveNotReachedTheirRate(t *testing.T) {
 
 func TestKindsOfRule(t *testing.T) {
 	t.Parallel()
-	for _, c := range [][2]string{{"snag-varying", "bowl"}, {"adam", "bowl"}, {"usam", "bowl"}, {"implicit-sgd", "bowl"}, {"gd", "skewed"}, {"sghmc", "additive"}, {"euler-maruyama", "rotation"}} {
+	for _, c := range [][2]string{{"snag-varying", "bowl"}, {"adam", "bowl"}, {"usam", "bowl"}, {"implicit-sgd", "bowl"}, {"gd", "skewed"},
+		{"sghmc", "additive"}, {"euler-maruyama", "rotation"}} {
 		expect(t, run(t, on(t, c[0], c[1]), verify.Options{}), verify.Confirmed)
 	}
 	expect(t, run(t, on(t, "midpoint", "lotka-volterra"), verify.Options{Orders: []int{4}}), verify.Confirmed)
@@ -215,13 +220,15 @@ func TestKindsOfRule(t *testing.T) {
 func TestMonteCarloAgreesWithExactMoments(t *testing.T) {
 	t.Parallel()
 	const geometric = "field F\nnoise xi ~ normal\nx' = x + eta*F(x) + sqrt(eta)*x*xi/2 + eta/8*x*(xi^2 - 1)"
-	for _, c := range [][2]string{{"msgd", "multiplicative"}, {"snag-varying", "additive"}, {"sgld", "additive"}, {"sgd-batch-schedule", "multiplicative"}, {"masked-sgd", "additive"}, {geometric, "F(x) = [x[1], -x[0] - x[1]]\nstart x = [1, 1]"}} {
+	for _, c := range [][2]string{{"msgd", "multiplicative"}, {"snag-varying", "additive"}, {"sgld", "additive"},
+		{"sgd-batch-schedule", "multiplicative"}, {"masked-sgd", "additive"}, {geometric, "F(x) = [x[1], -x[0] - x[1]]\nstart x = [1, 1]"}} {
 		in, opt := on(t, c[0], c[1]), verify.Options{Etas: []float64{0.125}, Time: 1, Method: verify.Exact}
 		exact := run(t, in, opt)
 		opt.Method, opt.Paths = verify.MonteCarlo, 40_000
 		for k, o := range run(t, in, opt).Orders {
 			got, want := o.Points[0], exact.Orders[k].Points[0]
-			if slack := 4*got.Stderr + got.SolverBias; math.Abs(float64(got.Error-want.Error)) > float64(slack) || slack > verify.Number(math.Abs(float64(exact.Orders[0].PathErrors[0]))) {
+			if slack := 4*got.Stderr + got.SolverBias; math.Abs(float64(got.Error-want.Error)) > float64(slack) ||
+				slack > verify.Number(math.Abs(float64(exact.Orders[0].PathErrors[0]))) {
 				t.Errorf("%s, order %d: got %+v, want %+v", c[0], o.Order, got, want)
 			}
 		}
@@ -236,7 +243,8 @@ func TestExactErrors(t *testing.T) {
 			t.Errorf("want %s at η = 0.1, got\n%v", want, r)
 		}
 	}
-	if _, err := verify.Rule(t.Context(), on(t, "sgd", "well"), verify.Options{Method: verify.Exact}); err == nil || !strings.Contains(err.Error(), "not affine") {
+	if _, err := verify.Rule(t.Context(), on(t, "sgd", "well"), verify.Options{Method: verify.Exact}); err == nil ||
+		!strings.Contains(err.Error(), "not affine") {
 		t.Errorf("got %v, want a refusal", err)
 	}
 }
@@ -264,7 +272,8 @@ func TestResultDependsOnTheSeedAlone(t *testing.T) {
 
 func TestEnginesAgree(t *testing.T) {
 	t.Setenv("SME_CACHE", t.TempDir())
-	in, opt := on(t, "rmsprop", "gaussian"), verify.Options{Sampling: verify.Sampling{Paths: 512}, Orders: []int{2}, Etas: []float64{0.1}, Time: 0.5}
+	in, opt := on(t, "rmsprop", "gaussian"),
+		verify.Options{Sampling: verify.Sampling{Paths: 512}, Orders: []int{2}, Etas: []float64{0.1}, Time: 0.5}
 	vm := run(t, in, opt).Orders[0].Points[0]
 	if r := must(verify.Rule(t.Context(), in, opt))(t); !r.Replayed {
 		t.Errorf("the emitted code was not replayed: %v", r.Notes)
@@ -276,8 +285,10 @@ func TestEnginesAgree(t *testing.T) {
 }
 
 func TestNonFinitePathsAreReported(t *testing.T) {
-	r := run(t, on(t, "sgd", "noise scalar g ~ normal\nf(x) = x[0]^4 + 8*g*x[0]\nstart x = [0.1]"), verify.Options{Sampling: verify.Sampling{Paths: 1000}, Orders: []int{1}, Etas: []float64{0.2, 0.1}, Time: 2})
-	if p := r.Orders[0].Points[0]; p.NonFinite == 0 || p.Reason == "" || r.Verdict() != verify.Inconclusive || !strings.Contains(r.String(), "not finite") {
+	r := run(t, on(t, "sgd", "noise scalar g ~ normal\nf(x) = x[0]^4 + 8*g*x[0]\nstart x = [0.1]"),
+		verify.Options{Sampling: verify.Sampling{Paths: 1000}, Orders: []int{1}, Etas: []float64{0.2, 0.1}, Time: 2})
+	if p := r.Orders[0].Points[0]; p.NonFinite == 0 || p.Reason == "" || r.Verdict() != verify.Inconclusive ||
+		!strings.Contains(r.String(), "not finite") {
 		t.Errorf("got\n%v", r)
 	}
 	must(json.Marshal(r))(t)
@@ -333,7 +344,8 @@ func TestDataFromATable(t *testing.T) {
 // and exp((η − 2λᵢ)t) for the equation of order 1, with y = Qᵀx₀ = (−1, −2).
 func TestSimulate(t *testing.T) {
 	const eta = 0.1
-	s := must(verify.Simulate(t.Context(), on(t, "sgd", "multiplicative"), verify.SimulateOptions{Order: 1, Eta: eta, Time: 1, Substeps: 8, Sampling: verify.Sampling{Paths: 20_000}}))(t)
+	s := must(verify.Simulate(t.Context(), on(t, "sgd", "multiplicative"),
+		verify.SimulateOptions{Order: 1, Eta: eta, Time: 1, Substeps: 8, Sampling: verify.Sampling{Paths: 20_000}}))(t)
 	for k, time := range s.Times {
 		var discrete, continuous float64
 		for _, mode := range [][2]float64{{1, -1}, {0.25, -2}} {
@@ -342,12 +354,14 @@ func TestSimulate(t *testing.T) {
 			continuous += λ * y * y / 2 * math.Exp((eta-2*λ)*time)
 		}
 		for c, want := range map[*verify.Curve]float64{s.Algorithm: discrete, s.Equation: continuous} {
-			if math.Abs(float64(c.Mean[k])-want) > 4*float64(c.Stderr[k])+1e-14 || c.Stderr[k] > 0.003 || c.Q25[k] > c.Median[k] || c.Median[k] > c.Q75[k] {
+			if math.Abs(float64(c.Mean[k])-want) > 4*float64(c.Stderr[k])+1e-14 || c.Stderr[k] > 0.003 || c.Q25[k] > c.Median[k] ||
+				c.Median[k] > c.Q75[k] {
 				t.Errorf("t = %g: mean %g ± %g, want %g", time, c.Mean[k], c.Stderr[k], want)
 			}
 		}
 	}
-	walk := must(verify.Simulate(t.Context(), on(t, "noise xi ~ normal\nx' = x + sqrt(eta)*xi", "well"), verify.SimulateOptions{Eta: eta, Time: 1, Test: "x[0] - 0.6"}))(t)
+	walk := must(verify.Simulate(t.Context(), on(t, "noise xi ~ normal\nx' = x + sqrt(eta)*xi", "well"),
+		verify.SimulateOptions{Eta: eta, Time: 1, Test: "x[0] - 0.6"}))(t)
 	if q := walk.Equation; len(s.Times) != 11 || math.Abs(float64(q.Q75[10])-0.6745) > 0.06 || math.Abs(float64(q.Q25[10])+0.6745) > 0.06 {
 		t.Errorf("%d times; quartiles of a standard normal: %g, %g", len(s.Times), q.Q25[10], q.Q75[10])
 	}

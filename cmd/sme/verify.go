@@ -33,7 +33,8 @@ func newVerify() *cobra.Command {
 	cmd.Flags().StringVar(&claim, "claim", "", "run the equation in this claim `FILE`, not the derived one")
 	cmd.Flags().Var(&etas, "eta", "the step sizes, like 0.2,0.1,0.05 (default chosen for the problem, and extended as needed)")
 	cmd.Flags().Var((*positive)(&opt.Time), "time", "how long the paths run (default 1, or less on a stiff problem)")
-	cmd.Flags().StringVar(&opt.Test, "test", "", "the test function, a scalar `EXPR` of the states (default f(x), with two more that see the mean and the noise)")
+	cmd.Flags().StringVar(&opt.Test, "test", "",
+		"the test function, a scalar `EXPR` of the states (default f(x), with two more that see the mean and the noise)")
 	method := choiceFlag(cmd, "method", "Monte Carlo, or closed moment equations", "auto", "mc", "exact")
 	cmd.Flags().DurationVar(&opt.Budget, "budget", 0, "stop after this long (default 60s, or no limit with --paths)")
 	paths.register(cmd, "run this many paths, in pairs, at each step size (default as many as the verdict needs)")
@@ -107,7 +108,8 @@ func showResult(cmd *cobra.Command, result *verify.Result, format string, views 
 	default:
 		err = errors.New("a study of the weak error is written as text or json")
 	}
-	return cmp.Or(err, views.write(result), map[verify.Verdict]error{verify.Refuted: definiteNo, verify.Inconclusive: inconclusive}[result.Verdict()])
+	statuses := map[verify.Verdict]error{verify.Refuted: definiteNo, verify.Inconclusive: inconclusive}
+	return cmp.Or(err, views.write(result), statuses[result.Verdict()])
 }
 
 func newSimulate() *cobra.Command {

@@ -100,7 +100,8 @@ var unknown = verify.Number(math.NaN())
 func missing(n verify.Number) bool { return math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) }
 
 func noSummary(why string) Summary {
-	return Summary{unknown, unknown, unknown, nil, map[string]string{"descent_rate": why, "stationary_loss": why, "frequency": why, "stable": why}}
+	return Summary{unknown, unknown, unknown, nil,
+		map[string]string{"descent_rate": why, "stationary_loss": why, "frequency": why, "stable": why}}
 }
 
 func noFindings(why string) Findings {
@@ -120,7 +121,8 @@ func Analyze(on *model.Instance, opt Options) (*Analysis, error) {
 
 // analyze finds all but the curves.
 func analyze(on *model.Instance, opt Options) (*Analysis, error) {
-	if opt.Eta < 0 || opt.Time < 0 || missing(verify.Number(opt.Eta+opt.Time)) || len(opt.Values) > maxSweep || slices.ContainsFunc(opt.Values, func(v float64) bool { return missing(verify.Number(v)) }) {
+	if opt.Eta < 0 || opt.Time < 0 || missing(verify.Number(opt.Eta+opt.Time)) || len(opt.Values) > maxSweep ||
+		slices.ContainsFunc(opt.Values, func(v float64) bool { return missing(verify.Number(v)) }) {
 		return nil, fmt.Errorf("the step size and the time are positive, and a sweep has at most %d values, all finite", maxSweep)
 	}
 	e, err := derive.Derive(on.Rule, derive.Options{Order: opt.Order, On: on})
@@ -137,7 +139,8 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 			return nil, err
 		}
 	}
-	a := &Analysis{Format: 1, Rule: on.Rule.Source.Title(), Problem: on.Problem.Source.Title(), Order: e.Order, Eta: opt.Eta, Notes: e.Notes, on: on}
+	a := &Analysis{Format: 1, Rule: on.Rule.Source.Title(), Problem: on.Problem.Source.Title(), Order: e.Order, Eta: opt.Eta,
+		Notes: e.Notes, on: on}
 	e.On = nil
 	a.text = e.String()
 	if a.equation, err = e.Write(derive.Layout{Format: derive.HTML, Brief: true}); err != nil {
@@ -182,7 +185,8 @@ func (a *Analysis) addNotes(q *equilibrium) {
 	far := func(u, v verify.Number) bool { return math.Abs(float64(u-v)) > 0.25*math.Abs(float64(v)) }
 	note(q.loss == nil, "the problem has no loss, so f is half the squared distance from the stationary point")
 	note(q.UsesTime && !q.changing, "the dynamics change with time but settle; these are the findings for their limit")
-	note(q.sloped && !q.changing, "the stationary point is not a minimum of f, so in the end E f follows the mean, which is slower than its square")
+	note(q.sloped && !q.changing,
+		"the stationary point is not a minimum of f, so in the end E f follows the mean, which is slower than its square")
 	note(q.FrozenNoise(), "the equation's noise is held at its value at the stationary point")
 	note(!q.exact() && slices.ContainsFunc(a.Eigenvalues, func(λ [2]verify.Number) bool { return λ[0] == 0 }),
 		"the stationary point is one of many; the noise can carry the paths to others, with other findings")

@@ -39,7 +39,8 @@ func (q *equilibrium) cloud() (c *cloud, err error) {
 			return nil, err
 		}
 	}
-	if math.Sqrt(math.Abs(mat.Trace(c.Cov))) < 1e-11*(q.scale+floats.Norm(q.point, 2)) { // noise that vanishes at the point, but for its rounding
+	if math.Sqrt(math.Abs(mat.Trace(c.Cov))) < 1e-11*(q.scale+floats.Norm(q.point, 2)) {
+		// The noise vanishes at the point, but for its rounding.
 		c.Cov.Zero()
 	}
 	if q.exact() || c.floor(c.State) == 0 {

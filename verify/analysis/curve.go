@@ -102,7 +102,8 @@ func (q *equilibrium) exactCurve(steps []int, least float64) (*Curve, error) {
 
 // sampledCurve runs paths, since a linearisation says nothing of the way from the start.
 func (q *equilibrium) sampledCurve(of verify.Side, steps int, least float64) (*Curve, error) {
-	opt := verify.SimulateOptions{Sampling: verify.Sampling{Paths: curvePaths}, Order: q.order, Eta: q.eta, Time: float64(steps) * q.eta, Only: of}
+	opt := verify.SimulateOptions{Sampling: verify.Sampling{Paths: curvePaths}, Order: q.order, Eta: q.eta, Time: float64(steps) * q.eta,
+		Only: of}
 	if q.loss == nil {
 		var entries []string
 		for _, v := range q.point[q.main:][:q.on.Problem.Dim] {

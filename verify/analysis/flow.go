@@ -17,7 +17,8 @@ import (
 
 const simulateHint = "\nhint: sme simulate --only algorithm runs the rule itself"
 
-var errNoRest = errors.New("the noiseless flow does not come to rest at a point where it is smooth, so there is nothing to linearise at" + simulateHint)
+var errNoRest = errors.New("the noiseless flow does not come to rest at a point where it is smooth, " +
+	"so there is nothing to linearise at" + simulateHint)
 
 func cannotLinearise(err error) error {
 	return fmt.Errorf("the dynamics cannot be linearised: %w%s", err, simulateHint)

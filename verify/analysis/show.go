@@ -103,7 +103,8 @@ func (all Analyses) tables() (tables []figure.Table) {
 			row(t, "descent rate there", func(c column) string { return c.show(c.OptimalRate+0*known(c.Optimum, name), 7) })
 		}
 	}
-	if k := slices.IndexFunc(columns, func(c column) bool { return c.Curve != nil }); k >= 0 && slices.ContainsFunc(all, func(a *Analysis) bool { return a.tabulate }) {
+	if k := slices.IndexFunc(columns, func(c column) bool { return c.Curve != nil }); k >= 0 &&
+		slices.ContainsFunc(all, func(a *Analysis) bool { return a.tabulate }) {
 		t, times := table("E f − min f", "time run"), columns[k].Curve.Times
 		for i, last := 0, len(times)-1; i <= min(last, 10); i++ {
 			at := i * last / min(last, 10)

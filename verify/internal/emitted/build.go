@@ -69,7 +69,8 @@ func sources(packages []codegen.Package) map[string][]byte {
 			files[fmt.Sprintf("p%d/%s", k, name)] = text
 		}
 		imports += fmt.Sprintf("\tp%d \"study/p%[1]d\"\n", k)
-		cases += fmt.Sprintf("\tcase \"%d\":\n\t\tx0 = p%[1]d.NewProblem().Start()\n\t\tmodel, err = p%[1]d.New(p%[1]d.NewProblem(), p%[1]d.DefaultParams(), eta)\n", k)
+		cases += fmt.Sprintf("\tcase \"%d\":\n\t\tx0 = p%[1]d.NewProblem().Start()\n"+
+			"\t\tmodel, err = p%[1]d.New(p%[1]d.NewProblem(), p%[1]d.DefaultParams(), eta)\n", k)
 	}
 	files["main.go"] = fmt.Appendf(nil, mainText, imports, cases)
 	return files

@@ -54,7 +54,8 @@ func (b *OneByOne) Noise(dst, y []float64, t float64, normals, uniforms []float6
 	for p := range b.N {
 		size := len(y) / b.N
 		result := b.gather(&b.result, y, size, p)
-		b.Model.Noise(result, b.gather(&b.state, y, size, p), t, b.gather(&b.normals, normals, b.Normals, p), b.gather(&b.uniforms, uniforms, b.Uniforms, p))
+		b.Model.Noise(result, b.gather(&b.state, y, size, p), t, b.gather(&b.normals, normals, b.Normals, p),
+			b.gather(&b.uniforms, uniforms, b.Uniforms, p))
 		b.scatter(dst, result, p)
 	}
 }

@@ -28,7 +28,8 @@ type Process struct {
 // Start runs n paths on one of the program's packages. It checks that the package
 // starts and draws as the layout says.
 func (p *Program) Start(pkg int, eta float64, n int, want codegen.Layout) (paths.Batch, error) {
-	c := &Process{cmd: exec.Command(p.path, strconv.Itoa(pkg), strconv.FormatFloat(eta, 'g', -1, 64), strconv.Itoa(n)), normals: want.Normals * n, uniforms: want.Uniforms * n}
+	c := &Process{cmd: exec.Command(p.path, strconv.Itoa(pkg), strconv.FormatFloat(eta, 'g', -1, 64), strconv.Itoa(n)),
+		normals: want.Normals * n, uniforms: want.Uniforms * n}
 	c.cmd.Stderr = &c.stderr
 	killTogether(c.cmd)
 	c.cmd.Cancel = nil // it ends with its input

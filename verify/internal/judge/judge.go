@@ -176,7 +176,8 @@ func (j Judge) effect(s Series) float64 {
 // Weak order is a statement about all of them, so any one can refute it, or leave it in doubt.
 func (j Judge) Overall(findings []Finding) (Verdict, int) {
 	find := func(match func(Finding) bool) int { return slices.IndexFunc(findings, match) }
-	refuted, confirmed := find(func(f Finding) bool { return f.Verdict == Refuted }), find(func(f Finding) bool { return f.Verdict == Confirmed })
+	refuted := find(func(f Finding) bool { return f.Verdict == Refuted })
+	confirmed := find(func(f Finding) bool { return f.Verdict == Confirmed })
 	doubtful := find(func(f Finding) bool { return f.Obstacle >= Unsettled })
 	wide := find(func(f Finding) bool { return f.Obstacle == TooWide })
 	switch {

@@ -9,8 +9,8 @@ import (
 	"github.com/sme/sme/verify/internal/paths"
 )
 
-// widest bounds the paths of a batch.
-const widest = 512
+// widest bounds the paths of a batch. Sums over them are taken in at most strands parts, which round alike on every processor.
+const widest, strands = 512, 32
 
 // stepper takes exact means over one step of the algorithm, from a law with finitely many states.
 type stepper struct {
@@ -21,13 +21,13 @@ type stepper struct {
 	draws Cubature
 	n     int
 
-	law                      cloud
-	z, next                  []float64
-	normals, uniforms        []float64
-	weights                  []float64
-	drawn                    int // the first node in normals and uniforms, or −1
-	closure                  *closure
-	mean, covariance, centre []float64
+	law                            cloud
+	z, next                        []float64
+	normals, uniforms              []float64
+	weights, weighted, ones, parts []float64
+	drawn                          int // the first node in normals and uniforms, or −1
+	closure                        *closure
+	mean, covariance, centre       []float64
 }
 
 func newStepper(s paths.System, eta float64, draws Cubature, w way) (*stepper, error) {
@@ -35,37 +35,47 @@ func newStepper(s paths.System, eta float64, draws Cubature, w way) (*stepper, e
 	if w.transient > 0 && n > 1 {
 		n *= 2 * size
 	}
-	n = min(n, widest)
+	if n > strands {
+		n = min((n+strands-1)/strands*strands, widest)
+	}
 	batch, err := s.Batch(n)
 	return &stepper{System: s, way: w, batch: batch, eta: eta, draws: draws, n: n, drawn: -1,
 		z: lanes.Alloc(size * n), next: lanes.Alloc(size * n), normals: lanes.Alloc(s.Normals * n), uniforms: lanes.Alloc(s.Uniforms * n),
-		weights: make([]float64, n), closure: newClosure(size, w.skewed),
-		mean: make([]float64, size), covariance: make([]float64, size*size), centre: make([]float64, size)}, err
+		weights: lanes.Alloc(n), weighted: lanes.Alloc(n), ones: slices.Repeat([]float64{1}, n), parts: lanes.Alloc(min(n, strands)),
+		closure: newClosure(size, w.skewed),
+		mean:    make([]float64, size), covariance: make([]float64, size*size), centre: make([]float64, size)}, err
 }
 
-// step runs every pair of a state of the law and a node of the draws. It calls
-// visit for each batch, with z, next and the weights of its paths set.
-func (s *stepper) step(t float64, visit func(weights []float64)) {
+// step runs every pair of a state of the law and a node of the draws. It calls visit for
+// each batch, with z, next and weights set. Paths that only fill a batch have no weight.
+func (s *stepper) step(t float64, visit func()) {
 	n, nodes := s.n, len(s.draws.Weights)
 	for first, total := 0, nodes*len(s.law.weights); first < total; first += n {
 		s.draw(first % nodes)
-		count := min(n, total-first)
-		for p := 0; p < count; {
+		for p := 0; p < n; {
 			state, node := (first+p)/nodes, (first+p)%nodes
-			run := min(nodes-node, count-p)
-			for j, v := range s.law.state(state) {
-				for i := range run {
-					s.z[j*n+p+i] = v
-				}
+			run, weight := min(nodes-node, n-p), 0.0
+			if state < len(s.law.weights) {
+				weight = s.law.weights[state]
 			}
-			for i := range run {
-				s.weights[p+i] = s.law.weights[state] * s.draws.Weights[node+i]
+			for j, v := range s.law.state(state % len(s.law.weights)) {
+				lanes.Fill(s.z[j*n+p:][:run], v)
 			}
+			lanes.Affine(s.weights[p:][:run], s.draws.Weights[node:], weight, 0)
 			p += run
 		}
 		s.batch.Step(s.next, s.z, t, s.normals, s.uniforms)
-		visit(s.weights[:count])
+		visit()
 	}
+}
+
+// dot returns the sum over the paths of a·b.
+func (s *stepper) dot(a, b []float64) (sum float64) {
+	lanes.Dot(s.parts, a, b, s.n/len(s.parts), len(s.parts))
+	for _, v := range s.parts {
+		sum += v
+	}
+	return sum
 }
 
 // draw gives the paths the nodes from first on, in a cycle.
@@ -105,22 +115,17 @@ func (s *stepper) advance(t float64) {
 	size, n, first := len(s.mean), s.n, true
 	clear(s.mean)
 	clear(s.covariance)
-	s.step(t, func(weights []float64) {
+	s.step(t, func() {
 		for i := range size {
-			row := s.next[i*n:][:len(weights)]
+			row := s.next[i*n:][:n]
 			if first { // sums are taken about a value near the mean, lest they cancel
 				s.centre[i] = row[0]
 			}
-			for p := range row {
-				row[p] -= s.centre[i]
-				s.mean[i] += float64(weights[p] * row[p])
-			}
-			for j := range i + 1 {
-				sum := 0.0
-				for p, v := range s.next[j*n:][:len(weights)] {
-					sum += float64(weights[p] * v * row[p])
-				}
-				s.covariance[i*size+j] += sum
+			lanes.Affine(row, row, 1, -s.centre[i])
+			lanes.Mul(s.weighted, s.weights, row)
+			s.mean[i] += s.dot(s.weighted, s.ones)
+			for j := 0; j <= i && n > 1; j++ {
+				s.covariance[i*size+j] += s.dot(s.weighted, s.next[j*n:])
 			}
 		}
 		first = false
@@ -142,9 +147,9 @@ func (s *stepper) advance(t float64) {
 func (s *stepper) gain(t float64, directions [][]float64, count int) []gain {
 	sums := make([]moments, len(directions))
 	offsets, products := make([]float64, len(directions)), make([]float64, len(directions))
-	s.step(t, func(weights []float64) {
+	s.step(t, func() {
 		for d, w := range directions {
-			for p, weight := range weights {
+			for p, weight := range s.weights {
 				offset, move := 0.0, 0.0
 				for j, place := range s.Slow {
 					if before := s.z[place*s.n+p]; w[j] != 0 {

@@ -56,10 +56,7 @@ func (t *test) judge(equation int) Result {
 	var slips []float64
 	inexact, failures := false, 0
 	for p, point := range t.Points {
-		var ways [][]defect
-		for _, byPoint := range t.defects[equation] {
-			ways = append(ways, byPoint[p])
-		}
+		ways := t.ladders(func(r rung) defect { return r.points[equation][p] })
 		f := q.examine(ways, q.sizes(ways[0]))
 		inexact = inexact || f.inexact
 		for _, d := range f.defects {
@@ -78,7 +75,8 @@ func (t *test) judge(equation int) Result {
 	}
 	var start finding
 	if t.FromStart {
-		start = q.examine(t.starts[equation], func(_ int, power float64) float64 { return math.Pow(t.Time, -power) })
+		ways := t.ladders(func(r rung) defect { return r.starts[equation] })
+		start = q.examine(ways, func(_ int, power float64) float64 { return math.Pow(t.Time, -power) })
 	}
 	switch {
 	case start.defects != nil:

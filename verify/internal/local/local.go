@@ -15,11 +15,14 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/sme/sme/verify/internal/paths"
 )
@@ -64,6 +67,8 @@ type Problem struct {
 	Accuracy float64
 	// Cost is the work of one mean over the samples, in units of about a nanosecond.
 	Cost float64
+	// Budget, if set, lowers the work that the test may take. It is held against an estimate, and not against the clock.
+	Budget time.Duration
 }
 
 // Outcome is what the test says.
@@ -112,10 +117,12 @@ const (
 	ratio, rungs, fastRungs = 3, 16, 10
 	// The two lengths of the transient leave these shares of it.
 	transientLeft, transientLeftOtherwise = 1e-13, 1e-11
-	// mostWork bounds the test at a few seconds, and usualWork is what quadratures may take without need.
-	mostWork, usualWork = 4e9, 1e8
+	// mostWork bounds the test at ten to twenty seconds of one processor, and usualWork is what quadratures may take without need.
+	mostWork, usualWork = 1e10, 5e7
 	// laneCost is the work of one step of one path, for each entry of its states.
-	laneCost = 8
+	laneCost = 4
+	// drawCost is that of laying out one draw and using it, where draws are too many to be reused.
+	drawCost = 40
 	// mostNodes bounds the memory of a cubature.
 	mostNodes = 1 << 20
 )
@@ -123,9 +130,9 @@ const (
 var errTooLarge = errors.New("the exact sums would take too long")
 
 // Test returns a result for each equation. If something cannot be computed, they say so.
-func Test(ctx context.Context, p Problem) []Result {
+func Test(ctx context.Context, p Problem, workers int) []Result {
 	t := &test{Problem: p, directions: directions(p.Lengths)}
-	err := t.measure(ctx)
+	err := t.measure(ctx, workers)
 	results := make([]Result, len(p.Orders))
 	for e := range results {
 		if err != nil {
@@ -144,14 +151,19 @@ type test struct {
 	etas       []float64
 	ways       []way
 	fast       bool
-	// defects and starts are by equation and way; then by point, if any; then by rung.
-	defects [][][][]defect
-	starts  [][][]defect
+	measured   [][]rung // by step size, then by way
+}
+
+// rung has the defects at one step size, in one way. They are by equation.
+type rung struct {
+	points [][]defect
+	starts []defect
 }
 
 // way is one choice of all that is not exact.
 type way struct {
 	transient int // steps
+	pieces    int // in which the equation is followed through it
 	skewed    bool
 }
 
@@ -180,7 +192,7 @@ func (t *test) plan() (wanted, most int, err error) {
 		return 0, 0, err
 	}
 	layout, count, top := code.Equations[0].Layout, rungs, t.Time/2
-	t.ways, t.fast = []way{{}, {skewed: true}}, layout.Decay > 0
+	t.ways, t.fast = []way{{pieces: 8}, {pieces: 11, skewed: true}}, layout.Decay > 0
 	lanes := float64(2 * count * len(t.Points))
 	if t.fast {
 		// A state that forgets at once may still pass its value down a chain of the others.
@@ -194,10 +206,9 @@ func (t *test) plan() (wanted, most int, err error) {
 			lanes *= float64(2 * len(layout.Algorithm))
 		}
 	}
-	for k := range count {
-		t.etas = append(t.etas, top/math.Pow(ratio, float64(k)))
-	}
 	perNode := lanes * laneCost * float64(len(layout.Algorithm))
+	size, draws := len(layout.Equation), layout.Normals-len(layout.Equation)+layout.Uniforms
+	perNode += float64(count*len(t.Points)) * float64(laneCost*len(t.directions)*size+drawCost*draws)
 	if !code.Random { // the step itself may take a mean
 		perNode += lanes * t.Cost
 	}
@@ -205,90 +216,119 @@ func (t *test) plan() (wanted, most int, err error) {
 	for e, equation := range code.Equations {
 		work += float64(count*len(t.Points)) * solverWork(equation, t.Orders[e]) * t.Cost
 	}
-	if work > mostWork {
+	allowed := min(mostWork, cmp.Or(float64(t.Budget), mostWork))
+	switch {
+	case work > allowed/4 && len(t.Points) >= 4*witnesses:
+		t.Points = everyOther(t.Points)
+		return t.plan()
+	case work > allowed:
 		return 0, 0, errTooLarge
 	}
-	return int(usualWork / perNode), int(min(mostWork/perNode, mostNodes)), nil
+	for k := range count {
+		t.etas = append(t.etas, top/math.Pow(ratio, float64(k)))
+	}
+	return int(usualWork / perNode), int(min(allowed/perNode, mostNodes)), nil
 }
 
-// measure fills in the defects.
-func (t *test) measure(ctx context.Context) error {
+func everyOther(points []Point) (kept []Point) {
+	for k := 1; k < len(points); k += 2 {
+		kept = append(kept, points[k])
+	}
+	return kept
+}
+
+// measure fills in the defects. Most of the work is often compiling, so the step sizes share the workers.
+func (t *test) measure(ctx context.Context, workers int) error {
 	wanted, most, err := t.plan()
 	if err != nil {
 		return err
 	}
-	for rung, eta := range t.etas {
-		code, err := t.Compile(eta)
-		if err != nil {
-			return err
-		}
-		draws, err := code.Draws(wanted, most)
-		if err != nil {
-			return err
-		}
-		if rung == 0 {
-			t.allocate(t.fast || len(draws) > 1)
-		}
-		for w := range t.ways {
-			if err := t.measureRung(ctx, code, draws[min(w, len(draws)-1)], rung, w); err != nil {
-				return err
-			}
-		}
+	t.measured = make([][]rung, len(t.etas))
+	failures := make([]error, len(t.etas)) // in order, so that the one reported does not depend on the clock
+	var group errgroup.Group
+	group.SetLimit(max(workers, 1))
+	for k, eta := range t.etas {
+		group.Go(func() error {
+			t.measured[k], failures[k] = t.measureWays(ctx, eta, wanted, most)
+			return nil
+		})
 	}
-	return nil
+	_ = group.Wait() // its errors are in failures
+	if ctx.Err() != nil {
+		return errors.New("it was stopped")
+	}
+	return cmp.Or(failures...)
 }
 
-func (t *test) allocate(twoWays bool) {
-	if !twoWays {
-		t.ways = t.ways[:1]
+func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (rungs []rung, err error) {
+	if ctx.Err() != nil {
+		return nil, nil
 	}
-	t.defects, t.starts = make([][][][]defect, len(t.Orders)), make([][][]defect, len(t.Orders))
-	for e := range t.Orders {
-		t.starts[e] = make([][]defect, len(t.ways))
-		for range t.ways {
-			t.defects[e] = append(t.defects[e], make([][]defect, len(t.Points)))
-		}
-	}
-}
-
-func (t *test) measureRung(ctx context.Context, code Code, draws Cubature, rung, w int) error {
-	eta, steps := t.etas[rung], t.ways[w].transient
-	algorithm, err := newStepper(code.Equations[0], eta, draws, t.ways[w])
+	code, err := t.Compile(eta)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	draws, err := code.Draws(wanted, most)
+	if err != nil {
+		return nil, err
 	}
 	var solvers []*solver
 	for e, equation := range code.Equations {
 		s, err := newSolver(equation, eta, t.Orders[e], t.Lengths)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		solvers = append(solvers, s)
 	}
-	for p, point := range t.Points {
+	for k, w := range t.ways {
+		if k == len(draws) && !t.fast { // all is exact
+			break
+		}
+		algorithm, err := newStepper(code.Equations[0], eta, draws[min(k, len(draws)-1)], w)
+		if err != nil {
+			return nil, err
+		}
+		r, err := t.measureRung(ctx, code, algorithm, solvers)
+		if err != nil {
+			return nil, err
+		}
+		rungs = append(rungs, r)
+	}
+	return rungs, nil
+}
+
+func (t *test) measureRung(ctx context.Context, code Code, algorithm *stepper, solvers []*solver) (rung, error) {
+	r, steps, count := rung{points: make([][]defect, len(solvers))}, algorithm.transient, t.cumulants(code)
+	for _, point := range t.Points {
 		z, err := code.Lift(point.States)
 		if err != nil {
-			return err
+			return r, err
 		}
 		mean := algorithm.settle(ctx, z, point.Time)
-		now := point.Time + float64(steps)*eta
-		discrete := algorithm.gain(now, t.directions, t.cumulants(code))
+		now := point.Time + float64(steps)*algorithm.eta
+		discrete := algorithm.gain(now, t.directions, count)
 		for e, s := range solvers {
-			continuous := s.gain(mean, now, t.directions, t.cumulants(code))
-			t.defects[e][w][p] = append(t.defects[e][w][p], newDefect(discrete, continuous, mean, t.directions, s))
-		}
-		if ctx.Err() != nil {
-			return fmt.Errorf("it was stopped: %w", context.Cause(ctx))
+			r.points[e] = append(r.points[e], newDefect(discrete, s.gain(mean, now, t.directions, count), mean, t.directions, s))
 		}
 	}
 	if t.FromStart {
 		mean := algorithm.settle(ctx, algorithm.Algorithm, algorithm.Time)
-		for e, s := range solvers {
-			end := s.fromStart(steps, 8+3*w)
-			t.starts[e][w] = append(t.starts[e][w], startDefect(mean, end, t.directions, steps))
+		for _, s := range solvers {
+			r.starts = append(r.starts, startDefect(mean, s.fromStart(steps, algorithm.pieces), t.directions, steps))
 		}
 	}
-	return nil
+	return r, nil
+}
+
+// ladders picks one defect from each rung, and returns them by way and step size.
+func (t *test) ladders(pick func(rung) defect) [][]defect {
+	ways := make([][]defect, len(t.measured[0]))
+	for _, rungs := range t.measured {
+		for w, r := range rungs {
+			ways[w] = append(ways[w], pick(r))
+		}
+	}
+	return ways
 }
 
 // cumulants returns how many can hold a power below η^(α+1). A step's noise is of size η, or √η if it is large.

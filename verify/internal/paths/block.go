@@ -71,7 +71,8 @@ func (r *Rung) newWorker() *rungWorker {
 	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
 	newTrack := func() track { return track{alloc(r.observations()), alloc(r.observations())} }
 	w := &rungWorker{Rung: r, n: n, algorithm: newTrack(), z: alloc(len(r.Algorithm.Algorithm)), next: alloc(len(r.Algorithm.Algorithm)),
-		y: alloc(size), memory: alloc(size), memories: alloc(r.observations()), delta: alloc(size), noise: alloc(size), gain: alloc(r.observations())}
+		y: alloc(size), memory: alloc(size), memories: alloc(r.observations()),
+		delta: alloc(size), noise: alloc(size), gain: alloc(r.observations())}
 	if r.weights != nil {
 		w.features = alloc(r.stencil.features())
 	}

@@ -22,6 +22,8 @@ import (
 const (
 	// maxQuadratic is the largest state for which M is used.
 	maxQuadratic = 12
+	// runaway is the growth at which a noiseless path is taken to have diverged. Sums taken about it would lose their digits.
+	runaway = 1e6
 	// maxControlEntries bounds the Jacobians that are kept; past it there is no control variate.
 	maxControlEntries = 1 << 24
 )
@@ -152,8 +154,11 @@ func (r *Rung) follow() error {
 			}
 		}
 	}
+	put(a.Equation)
+	first := make([]float64, r.perCheckpoint()*n)
+	look.at(first, y, 0)
 	for o, v := range r.Reference {
-		if !finite(v) {
+		if !finite(v) || math.Abs(v) > runaway*(1+math.Abs(first[o%r.perCheckpoint()*n])) {
 			r.Reference[o] = 0
 		}
 	}

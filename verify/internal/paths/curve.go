@@ -147,7 +147,8 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 	}
 	alloc := func(rows int) []float64 { return lanes.Alloc(rows * n) }
 	w := &courseWorker{Course: c, n: n, seed: seed, z: alloc(len(s.Algorithm)), next: alloc(len(s.Algorithm)),
-		values: alloc(c.TestCount), sums: make([]markSums, len(c.Marks)), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
+		values: alloc(c.TestCount), sums: make([]markSums,
+			len(c.Marks)), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
 	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
 		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
 	}

@@ -51,21 +51,23 @@ func MeasureDigits(s Setup, steps int) (d Digits, err error) {
 		copy(z, next)
 	}
 	line, values := lanes.Alloc(len(z)*probes), lanes.Alloc(s.TestCount*probes)
-	look := func(spacing float64) []float64 {
+	look := func(spacing, t float64) []float64 {
 		for j, from := range a.Algorithm {
 			for p := range probes {
 				line[j*probes+p] = from + float64(float64(p)*spacing*(z[j]-from))
 			}
 		}
-		tests(values, line, a.Time)
+		tests(values, line, t)
 		return slices.Clone(values[:probes])
 	}
-	whole, near := look(1.0/(probes-1)), look(probeSpacing)
-	change, rounding := slices.Max(whole)-slices.Min(whole), math.Abs(whole[0])*0x1p-52
+	whole, near := look(1.0/(probes-1), a.Time), look(probeSpacing, a.Time)
+	all := slices.Concat(whole, look(1.0/(probes-1), a.Time+float64(steps)*s.Eta))
+	change, rounding := slices.Max(all)-slices.Min(all), math.Abs(whole[0])*0x1p-52
 	if len(slices.Compact(slices.Clone(near))) < probes/2 { // the points are closer than the rounding
 		near = whole
 	}
-	if rounding = max(rounding, scatter(near)); finite(rounding) && finite(change) {
+	rounding = max(rounding, scatter(near))
+	if finite(rounding) && finite(change) {
 		d.Rounding, d.Change = rounding, change
 	}
 	y := slices.Clone(s.Judged().Equation)

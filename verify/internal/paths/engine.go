@@ -47,7 +47,9 @@ type Setup struct {
 	Algorithm System
 	Equations []System
 	// Jumps says that the drift may be discontinuous.
-	Jumps     bool
+	Jumps bool
+	// Timeless says that the equations are known not to depend on t.
+	Timeless  bool
 	TestCount int
 	Tests     func(n int) (Tests, error)
 }

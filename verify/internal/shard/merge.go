@@ -25,7 +25,8 @@ func (w partWork) whole(s Shard) bool {
 	if w.Study != nil {
 		return w.Simulations == nil && wholeStudy(w.Study, s, w.Paths)
 	}
-	return len(w.Simulations) > 0 && !slices.ContainsFunc(w.Simulations, func(c *simulation.Course) bool { return c == nil || !wholeCourse(c, s, w.Paths) })
+	broken := func(c *simulation.Course) bool { return c == nil || !wholeCourse(c, s, w.Paths) }
+	return len(w.Simulations) > 0 && !slices.ContainsFunc(w.Simulations, broken)
 }
 
 func wholeStudy(r *study.Record, s Shard, total int) bool {
@@ -52,7 +53,8 @@ func wholeCourse(c *simulation.Course, s Shard, total int) bool {
 	}
 	ok := len(c.Marks) > 1 && len(c.Curves) > 0
 	for side, curve := range c.Curves {
-		if side != simulation.Algorithm && side != simulation.Equation || curve == nil || curve.Block != paths.BlockSize && curve.Block != 2*paths.BlockSize ||
+		if side != simulation.Algorithm && side != simulation.Equation || curve == nil ||
+			curve.Block != paths.BlockSize && curve.Block != 2*paths.BlockSize ||
 			curve.Paths != s.share(total, curve.Block) || len(curve.Marks) != len(c.Marks) {
 			return false
 		}
@@ -125,7 +127,8 @@ func (s settings) differences(other settings) string {
 			return cause
 		}
 	}
-	if slices.ContainsFunc([]string{"rule", "problem", "parameters", "test function"}, func(name string) bool { return slices.Contains(names, name) }) {
+	sources := []string{"rule", "problem", "parameters", "test function"}
+	if slices.ContainsFunc(sources, func(name string) bool { return slices.Contains(names, name) }) {
 		names = slices.DeleteFunc(names, func(name string) bool { return name == "data" })
 	}
 	if len(names) > 1 {

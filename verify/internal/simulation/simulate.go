@@ -70,10 +70,11 @@ const DefaultPaths = 10_000
 const maxMarks = 200
 
 // Run follows one share of the paths of each rule. The first chooses the default step size and time for all.
-func Run(ctx context.Context, rules []*model.Instance, opt Options, shard paths.Share, build subject.Builder) (courses []*Course, err error) {
+func Run(ctx context.Context, rules []*model.Instance, opt Options, shard paths.Share, build subject.Builder) ([]*Course, error) {
 	if len(rules) == 0 {
 		return nil, errors.New("there is no rule to simulate")
 	}
+	var courses []*Course
 	for _, on := range rules {
 		c, err := simulate(ctx, on, opt, shard, build)
 		if err != nil {
@@ -158,7 +159,8 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 	if err != nil {
 		return nil, err
 	}
-	c := &Course{Heading: sub.Provenance(opt.Sampling), Eta: opt.Eta, Start: setup.Algorithm.Time, Random: setup.Random(), Curves: map[Side]*paths.Curve{}}
+	c := &Course{Heading: sub.Provenance(opt.Sampling), Eta: opt.Eta, Start: setup.Algorithm.Time, Random: setup.Random(),
+		Curves: map[Side]*paths.Curve{}}
 	if opt.Only != Algorithm {
 		if c.Equation, c.Substeps = sub.Orders[0], cmp.Or(opt.Substeps, 2); setup.Algorithm.LargeNoise {
 			c.Substeps = cmp.Or(opt.Substeps, 16)
@@ -317,7 +319,8 @@ func newCurve(sums *paths.Curve) *Curve {
 		if lost > 0 {
 			e, c.Reason = paths.Estimate{Mean: math.NaN(), Stderr: math.NaN()}, fmt.Sprintf("%d of %d paths did not stay finite", lost, sums.Paths)
 		}
-		c.Mean, c.Stderr, c.NonFinite = append(c.Mean, subject.Number(e.Mean)), append(c.Stderr, subject.Number(e.Stderr)), append(c.NonFinite, lost)
+		c.Mean, c.Stderr = append(c.Mean, subject.Number(e.Mean)), append(c.Stderr, subject.Number(e.Stderr))
+		c.NonFinite = append(c.NonFinite, lost)
 		c.Q25, c.Median, c.Q75 = append(c.Q25, subject.Number(q[0])), append(c.Median, subject.Number(q[1])), append(c.Q75, subject.Number(q[2]))
 	}
 	if c.Paths == 0 {

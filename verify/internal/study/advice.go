@@ -16,6 +16,8 @@ const (
 	hopeless = 3e7
 	// noiseGain is about how much an extrapolation amplifies the noise of its finest rung.
 	noiseGain = 4
+	// effectWork is the inverse of the share of the work that each of the coarsest rungs gets at least.
+	effectWork = 32
 	// worthwhile is the share of the best rung's gain, for its cost, at which another gets more paths too.
 	worthwhile = 0.3
 )
@@ -115,6 +117,11 @@ func (s *study) narrow(a *advice, equation, test int, term judge.Term) {
 			m := readings[k].Points[term.Checkpoint]
 			gains[k] = weight * weight * (m.Error.Stderr*m.Error.Stderr + m.Bias.Stderr*m.Bias.Stderr) / s.cost(k)
 			best = max(best, gains[k])
+		}
+	}
+	for k := range min(s.Record.Orders[equation].Order, len(readings)) { // the coarsest rungs give the effect that a slip is a share of
+		if readings[k].Usable && s.cost(k) < s.work()/effectWork {
+			a.morePaths[k] = true
 		}
 	}
 	for k, gain := range gains {

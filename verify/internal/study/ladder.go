@@ -66,7 +66,7 @@ func (s *study) plan() error {
 		s.Tests = append(s.Tests, "the states' mean", "the states' spread")
 	}
 	steps := int(min(probeFiner*coarsest, mostProbeSteps))
-	s.probe = RungPlan{Eta: s.Duration / (probeFiner * coarsest), Checkpoints: []int{steps}}
+	s.probe = subject.Probe{Eta: s.Duration / (probeFiner * coarsest), Steps: steps, Rate: s.Rate}
 	setup, err := s.setup(s.probe.Eta)
 	if err != nil {
 		return err

@@ -124,8 +124,14 @@ func (r *Record) Result() *Result {
 			"or the samples do not have the mean that the equation takes for them")
 	}
 	if eaten {
-		level := r.reading(r.Rungs[0], 0, 0).Rounding
-		out.Notes = append(out.Notes, fmt.Sprintf("rounding has eaten the digits of %s: an error below about %.0e cannot be trusted", r.Tests[0], level))
+		level := 0.0
+		for _, reading := range r.series(0, 0).Readings {
+			if reading.Usable {
+				level = max(level, reading.Rounding)
+			}
+		}
+		const note = "rounding has eaten digits of %s: an error below about %.0e cannot be trusted"
+		out.Notes = append(out.Notes, fmt.Sprintf(note, r.Tests[0], level))
 	}
 	return out
 }
@@ -160,7 +166,8 @@ func (r *Record) point(rung *RungRecord, equation int, x judge.Reading) Point {
 		p.Substeps = rung.Substeps[equation]
 	}
 	m := x.Points[len(x.Points)-1]
-	p.Discrete, p.DiscreteStderr, p.Continuous = subject.Number(m.Discrete.Mean), subject.Number(m.Discrete.Stderr), subject.Number(m.Discrete.Mean-m.Error.Mean)
+	p.Discrete, p.DiscreteStderr = subject.Number(m.Discrete.Mean), subject.Number(m.Discrete.Stderr)
+	p.Continuous = subject.Number(m.Discrete.Mean - m.Error.Mean)
 	p.Error, p.Stderr, p.SolverBias = subject.Number(m.Error.Mean), subject.Number(m.Error.Stderr), subject.Number(math.Abs(m.Bias.Mean))
 	switch {
 	case p.NonFinite > 0:

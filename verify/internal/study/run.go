@@ -79,7 +79,7 @@ func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths
 	if s.Rarest, err = sub.Rarest(s.ladder[0].Eta); err != nil {
 		return nil, err
 	}
-	s.Local = sub.LocalTest(ctx, s.probe.Eta, s.probe.steps(), s.Rate)
+	s.Local = sub.LocalTest(ctx, s.probe, opt.Budget/2, opt.Workers)
 	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
 		planned := s.ladder
 		if err = s.runExact(ctx, sub); err == nil || opt.Method == Exact {

@@ -91,7 +91,8 @@ func globalText(o OrderResult) string {
 			return fmt.Sprintf("no term below %s was seen in %s, up to a slip of %g%%", power(float64(o.Order)), j.Test, upward(100*float64(j.Slip)))
 		case math.Abs(float64(t.Coefficient)) > float64(t.Radius):
 			verb := map[bool]string{true: "holds", false: "may hold"}[j.Verdict == judge.Refuted]
-			return fmt.Sprintf("at t = %g that of %s %s (%.2g ± %.1g) %s", t.Time, j.Test, verb, t.Coefficient, upward(float64(t.Radius)), power(t.Power))
+			return fmt.Sprintf("at t = %g that of %s %s (%.2g ± %.1g) %s", t.Time, j.Test, verb, t.Coefficient, upward(float64(t.Radius)),
+				power(t.Power))
 		}
 	}
 	return ""
@@ -101,8 +102,10 @@ func globalText(o OrderResult) string {
 func Table(o OrderResult) table.Table {
 	t := table.Table{Header: []string{"η", "algorithm", "equation", "error", "std. error", "solver bias", "largest on path", "paths"}}
 	for k, p := range o.Points {
-		row := []string{fmt.Sprintf("%.6g", p.Eta), subject.Format(p.Discrete, "%.7g"), subject.Format(p.Continuous, "%.7g"), subject.Format(p.Error, "%.3e"),
-			subject.Format(p.Stderr, "%.1e"), subject.Format(p.SolverBias, "%.1e"), subject.Format(o.Tests[0].PathErrors[k], "%.3e"), fmt.Sprint(p.Paths)}
+		row := []string{fmt.Sprintf("%.6g", p.Eta), subject.Format(p.Discrete, "%.7g"), subject.Format(p.Continuous, "%.7g"),
+			subject.Format(p.Error, "%.3e"),
+			subject.Format(p.Stderr, "%.1e"), subject.Format(p.SolverBias, "%.1e"), subject.Format(o.Tests[0].PathErrors[k],
+				"%.3e"), fmt.Sprint(p.Paths)}
 		if p.NonFinite > 0 {
 			row[7] += fmt.Sprintf(" (%d not finite)", p.NonFinite)
 		}

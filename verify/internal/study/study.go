@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sme/sme/verify/internal/paths"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // study fills a Record.
@@ -18,7 +19,7 @@ type study struct {
 	setup  func(eta float64) (paths.Setup, error)
 	ladder []RungPlan
 	// probe is a fine step size for the whole time, for the one path that the local test and the count of digits follow.
-	probe RungPlan
+	probe subject.Probe
 	rungs []*paths.Rung
 }
 
@@ -112,7 +113,8 @@ func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 	for k, rung := range s.rungs {
 		if s.Progress != nil {
 			pool.Done = func(paths int) {
-				s.Progress(float64(done.Add(int64(paths*rung.Steps*rung.Substeps))) * float64(max(s.shard.Count, 1)) / float64(total) / float64(s.Paths))
+				work := done.Add(int64(paths * rung.Steps * rung.Substeps))
+				s.Progress(float64(work) * float64(max(s.shard.Count, 1)) / float64(total) / float64(s.Paths))
 			}
 		}
 		if err := rung.Run(ctx, pool, s.shard.Of(s.Paths), false, &s.Rungs[k].Tally); err != nil {

@@ -42,7 +42,8 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 	y, z, got, h := slices.Clone(c.Equation), slices.Clone(c.Algorithm), []float64{0}, time/float64(steps)
 	for k := 1; k <= steps; k++ {
 		t := c.Time + float64(k)*h
-		if batch.Flow(y, t-h, h); k%(steps/looks) != 0 || !numeric.Finite(y) {
+		batch.Flow(y, t-h, h)
+		if k%(steps/looks) != 0 || !numeric.Finite(y) {
 			continue
 		}
 		for j, place := range c.Slow {
@@ -54,8 +55,10 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 		}
 		point[formula.Time.Name] = []float64{t}
 		compiled(got, z, t)
-		if want, err := numeric.New(point).Eval(special); err != nil || math.Abs(math.Sqrt(got[0])-math.Sqrt(want[0])) > 1e-6*(1+math.Sqrt(want[0])) {
-			return errors.New("a mean over Gaussian noise has no closed form here, and its quadrature stops converging along the path\nhint: try a shorter time, or a problem whose noise is rows")
+		want, err := numeric.New(point).Eval(special)
+		if err != nil || math.Abs(math.Sqrt(got[0])-math.Sqrt(want[0])) > quadratureAccuracy/10*(1+math.Sqrt(want[0])) {
+			return errors.New("a mean over Gaussian noise has no closed form here, and its quadrature stops converging along the path\n" +
+				"hint: try a shorter time, or a problem whose noise is rows")
 		}
 	}
 	return nil

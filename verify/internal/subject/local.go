@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
@@ -24,14 +25,22 @@ const (
 	exactAccuracy, quadratureAccuracy = 1e-9, 1e-5
 )
 
-// LocalTest runs the local test of each equation, at points on a path of some steps of size eta.
-// The rate is the inverse of the shortest time scale.
-func (s *Subject) LocalTest(ctx context.Context, eta float64, steps int, rate float64) []local.Result {
-	problem, err := s.localProblem(eta, steps, rate)
+// Probe is a path of the algorithm, at whose points the local test is made.
+type Probe struct {
+	Eta   float64
+	Steps int
+	// Rate is the inverse of the shortest time scale.
+	Rate float64
+}
+
+// LocalTest runs the local test of each equation. A budget of 0 is none.
+func (s *Subject) LocalTest(ctx context.Context, probe Probe, budget time.Duration, workers int) []local.Result {
+	problem, err := s.localProblem(probe)
+	problem.Budget = budget
 	if err != nil {
 		return slices.Repeat([]local.Result{local.Skipped(firstLine(err.Error()))}, len(s.Orders))
 	}
-	results := local.Test(ctx, problem)
+	results := local.Test(ctx, problem, workers)
 	for e, r := range results {
 		results[e].Reason = firstLine(r.Reason)
 	}
@@ -43,10 +52,10 @@ func firstLine(text string) string {
 	return line
 }
 
-func (s *Subject) localProblem(eta float64, steps int, rate float64) (local.Problem, error) {
+func (s *Subject) localProblem(probe Probe) (local.Problem, error) {
 	rows, _ := s.On.Problem.Shape()
 	p := local.Problem{Compile: s.localCode, FromStart: true, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
-	p.Time = min(eta*float64(steps), 1/rate)
+	p.Time = min(probe.Eta*float64(probe.Steps), 1/probe.Rate)
 	var coefficients []*formula.Node
 	for e, o := range s.Orders {
 		p.Orders = append(p.Orders, o.Order)
@@ -64,7 +73,7 @@ func (s *Subject) localProblem(eta float64, steps int, rate float64) (local.Prob
 	if err := s.checkSmooth(); err != nil {
 		return p, err
 	}
-	code, err := s.localCode(eta)
+	code, err := s.localCode(probe.Eta)
 	if err != nil {
 		return p, err
 	}
@@ -72,7 +81,7 @@ func (s *Subject) localProblem(eta float64, steps int, rate float64) (local.Prob
 	if first.Decay > 0 {
 		count = fastLocalPoints
 	}
-	p.Points, p.Lengths, err = local.Explore(first, eta, first.Algorithm, first.Time, steps, count)
+	p.Points, p.Lengths, err = local.Explore(first, probe.Eta, first.Algorithm, first.Time, probe.Steps, count)
 	return p, err
 }
 
@@ -80,9 +89,7 @@ func (s *Subject) localProblem(eta float64, steps int, rate float64) (local.Prob
 func (s *Subject) checkSmooth() error {
 	gaussian := func(l formula.Label) bool { return l.Law == formula.Normal }
 	kinked := func(n *formula.Node) bool {
-		name := strings.TrimRight(n.Name, "'")
-		return n.Op == formula.OpApply && slices.Contains([]string{"sign", "dirac", "abs", "min", "max"}, name) &&
-			slices.ContainsFunc(n.Free(), gaussian)
+		return formula.IsKink(n) && slices.ContainsFunc(n.Free(), gaussian)
 	}
 	for _, z := range s.On.Rule.States {
 		next, err := s.On.Specialize(z.Next)

@@ -83,7 +83,9 @@ func MeasureScales(setup func(eta float64) (paths.Setup, error), duration float6
 			found.Stiffness = max(found.Stiffness, later)
 		}
 	}
-	found.Schedule, err = paths.ScheduleRate(equation, cmp.Or(duration, found.Time()))
+	if !s.Timeless {
+		found.Schedule, err = paths.ScheduleRate(equation, cmp.Or(duration, found.Time()))
+	}
 	return found, err
 }
 

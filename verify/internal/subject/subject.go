@@ -94,6 +94,7 @@ func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
 		}}
 		if k < len(s.Orders) {
 			setup.Jumps = formula.Contains(isSign, p.Drift...)
+			setup.Timeless = !formula.Contains(isTime, slices.Concat(p.Drift, slices.Concat(p.Diffusion...))...)
 			setup.Equations = append(setup.Equations, setup.Algorithm)
 		}
 		if k == len(s.Processes)-1 {
@@ -170,6 +171,8 @@ func (s *Subject) derivedProcess() *derive.Process {
 	}
 	return cmp.Or(e.Fluctuation(), own)
 }
+
+func isTime(n *formula.Node) bool { return n == formula.Time }
 
 func isSign(n *formula.Node) bool { return n.Op == formula.OpApply && n.Name == "sign" }
 
