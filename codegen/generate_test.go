@@ -262,7 +262,10 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 	t.Parallel()
 	pairs := slices.Concat(awkward, tableRules())
 	for _, src := range catalog.Rules() {
-		pairs = append(pairs, [2]string{src.Name, ""})
+		// The libraries' optimizers are many and alike, so a few stand for them.
+		if must(model.ParseRule(src, nil))(t).Tuning == nil || slices.Contains([]string{"torch-adam", "torch-nadam", "optax-lion"}, src.Name) {
+			pairs = append(pairs, [2]string{src.Name, ""})
+		}
 	}
 	const eta, n = 0.05, 3
 	m, random := newModule(t), rand.New(rand.NewPCG(3, 4))

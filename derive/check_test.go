@@ -12,7 +12,6 @@ import (
 	"testing"
 
 	"github.com/sme/sme/derive"
-	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/formula"
@@ -39,7 +38,7 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 		rows = append(rows, row{rule, "additive", 2}, row{rule, "multiplicative", 1}, row{rule, "logistic-line", 1})
 	}
 	listed := len(rows)
-	for _, src := range catalog.Rules() {
+	for _, src := range untunedRules(t) {
 		rows = append(rows, row{src.Title(), "", 1}, row{src.Title(), "", 2})
 	}
 	for k, c := range rows {
@@ -63,7 +62,7 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 }
 
 func TestAnyChangedTermIsRejectedInItsPlace(t *testing.T) {
-	for seed, src := range catalog.Rules() {
+	for seed, src := range untunedRules(t) {
 		t.Run(src.Title(), func(t *testing.T) {
 			t.Parallel()
 			rule, random := parse(t, src.Title()), rand.New(rand.NewPCG(uint64(seed), 0))

@@ -1,6 +1,7 @@
 package derive_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/sme/sme/derive"
@@ -16,6 +17,11 @@ func parse(t testing.TB, rule string) *model.Rule {
 		src = model.Source{Name: "rule", Text: rule}
 	}
 	return must(model.ParseRule(src, nil))(t)
+}
+
+// untunedRules leaves out the libraries' optimizers, which have tests of their own.
+func untunedRules(t testing.TB) []model.Source {
+	return slices.DeleteFunc(catalog.Rules(), func(src model.Source) bool { return parse(t, src.Text).Tuning != nil })
 }
 
 // onProblem puts a rule on a built-in problem, on a problem's text, or on none.

@@ -372,6 +372,9 @@ func BenchmarkCatalogue(b *testing.B) {
 	for _, src := range catalog.Rules() {
 		b.Run(src.Name, func(b *testing.B) {
 			rule := must(model.ParseRule(src, nil))(b)
+			if rule.Tuning != nil {
+				b.Skip("the rule is tuned")
+			}
 			in := must(rule.On(catalog.DefaultProblem(rule)))(b)
 			for b.Loop() {
 				if r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); r.Verdict() != verify.Confirmed {

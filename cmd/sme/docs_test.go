@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -122,24 +123,81 @@ func runExample(t *testing.T, dir, example string) string {
 	return strings.TrimSuffix(command+"\n"+got, "\n")
 }
 
+// cataloguePage has ^ for a backquote.
+const cataloguePage = `<!-- Written by: go test ./cmd/sme -run Catalogue -update -->
+
+# The built-in rules
+
+^sme list^ shows the %d rules by family, and ^sme show NAME^ prints one. ^sme derive NAME^ gives its equation with the
+notation, the assumptions and the modified loss.
+
+[Library optimizers](#library-optimizers) · [Rules from the literature](#rules-from-the-literature)
+
+## Library optimizers
+
+These are the classes of torch.optim, apart from Muon, and the optimizers of optax's ^alias.py^. They have the
+library's first states and defaults, which ^--set^ changes. The learning rate is ^eta^, and optax's ^b1^ and
+^b2^ are ^beta1^ and ^beta2^. Most of optax's have no default learning rate, so theirs is our choice. All act on one vector
+of parameters; the comment of each says what else it leaves out.
+
+| in the table | meaning |
+|---|---|
+| hand-over | the algorithm runs for a short time, and the equation goes on from there |
+| averaged | the coefficients are means over the fast states, with no closed form |
+| reflected | a state is held at an edge, as a running maximum is |
+| large steps | at this η the equation may be far from the algorithm |
+
+| rule | η | order | kind |
+|---|---|---|---|
+%s
+## Rules from the literature
+
+Each rule is followed by its equation, at order 2 where that exists. In long equations the objective's derivatives are
+taken at X unless another point is shown.
+`
+
+// orderAndKind gives the last two cells of a library optimizer's row.
+func orderAndKind(t *testing.T, rule *model.Rule) string {
+	e, err := derive.Derive(rule, derive.Options{})
+	if err != nil {
+		return "none | refused: " + strings.Split(err.Error(), ": ")[1]
+	}
+	p, err := e.Process()
+	check(t, err)
+	var kinds []string
+	for kind, holds := range map[string]bool{
+		"averaged": p.Chain != nil, "reflected": p.Project != nil, "hand-over": p.Handover,
+		"large steps": strings.Contains(strings.Join(e.Notes, " "), "steps are not small"),
+	} {
+		if holds {
+			kinds = append(kinds, kind)
+		}
+	}
+	slices.Sort(kinds)
+	return fmt.Sprintf("%d | %s", e.Order, strings.Join(kinds, ", "))
+}
+
 func TestCatalogueIsFresh(t *testing.T) {
-	page := "<!-- Written by: go test ./cmd/sme -run Catalogue -update -->\n\n# The built-in rules\n\n" +
-		"Each rule is followed by its equation, at order 2 where that exists. `sme show NAME` prints the rule, and\n" +
-		"`sme derive NAME` adds the notation, the assumptions and the modified loss. In long equations the\n" +
-		"objective's derivatives are taken at X unless another point is shown.\n"
+	t.Parallel()
+	rows, sections := map[string]string{}, ""
 	for _, src := range catalog.Rules() {
 		rule, err := model.ParseRule(src, nil)
 		check(t, err)
+		if family := catalog.Family(src.Name); family == "torch" || family == "optax" {
+			rows[family] += fmt.Sprintf("| `%s` | %g | %s |\n", src.Name, rule.Tuning.Eta, orderAndKind(t, rule))
+			continue
+		}
 		e, err := derive.Derive(rule, derive.Options{})
 		check(t, err)
 		equation, err := e.Write(derive.Layout{Format: derive.Markdown, Brief: true})
 		check(t, err)
-		page += "\n## " + src.Name + "\n\n```\n" + src.Text + "```\n"
+		sections += "\n### " + src.Name + "\n\n```\n" + src.Text + "```\n"
 		if e.Order == 1 {
-			page += "\nAt order 1:\n"
+			sections += "\nAt order 1:\n"
 		}
-		page += equation
+		sections += equation
 	}
+	page := fmt.Sprintf(strings.ReplaceAll(cataloguePage, "^", "`"), len(catalog.Rules()), rows["torch"]+rows["optax"]) + sections
 	const path = "../../docs/catalogue.md"
 	if *update {
 		check(t, os.WriteFile(path, []byte(page), 0o644))

@@ -16,9 +16,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/sme/sme/algebra/syntax"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/internal/fault"
+	"github.com/sme/sme/internal/syntax"
 )
 
 // exitCode is an error that has been reported already.

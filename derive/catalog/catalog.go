@@ -4,6 +4,8 @@ package catalog
 import (
 	"embed"
 	"io/fs"
+	"path"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -11,20 +13,51 @@ import (
 	"github.com/sme/sme/internal/formula"
 )
 
-//go:embed rules/*.sme problems/*.sme
+// The folder of a rule is its family.
+//
+//go:embed rules/*/*.sme problems/*.sme
 var files embed.FS
 
+// alias ends a file that has only comments, and takes its statements from another rule.
+var alias = regexp.MustCompile(`\n# The same rule as (\S+)\.\s*$`)
+
+// heading is the comment at the top of a file.
+var heading = regexp.MustCompile(`^(#.*\n)*`)
+
 // Rules returns the built-in rules, sorted by name.
-func Rules() []model.Source { return folder("rules") }
+func Rules() []model.Source {
+	rules := read("rules/*/*.sme")
+	for k, rule := range rules {
+		if m := alias.FindStringSubmatch(rule.Text); m != nil {
+			shared, _ := find(rules, m[1])
+			rules[k].Text += heading.ReplaceAllString(shared.Text, "")
+		}
+	}
+	return rules
+}
+
+// Family returns the group of a built-in rule, such as momentum or torch. It is empty for any other name.
+func Family(name string) string {
+	for _, file := range glob("rules/*/*.sme") {
+		if path.Base(file) == name+".sme" {
+			return path.Base(path.Dir(file))
+		}
+	}
+	return ""
+}
 
 // Problems returns the built-in problems, sorted by name.
-func Problems() []model.Source { return folder("problems") }
+func Problems() []model.Source { return read("problems/*.sme") }
 
-func folder(dir string) (sources []model.Source) {
-	paths, _ := fs.Glob(files, dir+"/*.sme") // neither can fail on embedded files
-	for _, path := range paths {
-		text, _ := files.ReadFile(path)
-		sources = append(sources, model.Source{Name: model.Source{Name: path}.Title(), Text: string(text)})
+func glob(pattern string) []string {
+	paths, _ := fs.Glob(files, pattern) // only a malformed pattern fails
+	return paths
+}
+
+func read(pattern string) (sources []model.Source) {
+	for _, file := range glob(pattern) {
+		text, _ := files.ReadFile(file) // it is embedded
+		sources = append(sources, model.Source{Name: model.Source{Name: file}.Title(), Text: string(text)})
 	}
 	slices.SortFunc(sources, func(a, b model.Source) int { return strings.Compare(a.Name, b.Name) })
 	return sources

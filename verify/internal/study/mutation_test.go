@@ -262,6 +262,9 @@ func BenchmarkMutations(b *testing.B) {
 				c = counts{}
 				for _, source := range catalog.Rules() {
 					rule := must(model.ParseRule(source, nil))
+					if rule.Tuning != nil {
+						continue
+					}
 					problem := catalog.DefaultProblem(rule)
 					if file != "default" {
 						if rule.Gaussian {
