@@ -16,6 +16,7 @@ type Batch struct {
 	n                          int
 	step, drift, noise, column *kernel.Machine
 	edge, takeOver             *kernel.Machine
+	dealt                      []float64 // the uniforms that pick reshuffled rows
 	tube                       *tube
 	guess                      []float64 // of an implicit step, or a stage of Runge–Kutta
 
@@ -33,6 +34,7 @@ type Batch struct {
 func (c *Compiled) Batch(n int) (_ *Batch, err error) {
 	defer fault.Catch(&err)
 	b := &Batch{c: c, n: n}
+	b.dealt = lanes.Alloc(c.Uniforms * n)
 	slow := c.slowStates()
 	var errs [6]error
 	if c.Averaged {
@@ -43,7 +45,7 @@ func (c *Compiled) Batch(n int) (_ *Batch, err error) {
 	b.drift, errs[1] = c.setting.Machine(c.drift, n, slow)
 	b.noise, errs[2] = c.setting.Machine(c.noise, n, slow)
 	b.column, errs[3] = c.setting.Machine(c.column, n, slow)
-	b.guess, b.end, b.weights = lanes.Alloc(len(c.Algorithm)*n), lanes.NewPolynomial(len(c.Equation), n), [2][]float64{{0}, {0}}
+	b.guess, b.end, b.weights = lanes.Alloc((len(c.Algorithm)-c.Memory)*n), lanes.NewPolynomial(len(c.Equation), n), [2][]float64{{0}, {0}}
 	for k, weight := range [4]int{0, 1, 1, 0} {
 		b.slopes[k] = lanes.Alloc(len(c.Equation) * n)
 		b.end.Add(lanes.Operand{Data: &b.weights[weight], Scalar: true}, lanes.Operand{Data: &b.slopes[k]})
@@ -62,6 +64,12 @@ const (
 // equation does not converge becomes NaN.
 func (b *Batch) Step(dst, z []float64, t float64, normals, uniforms []float64) {
 	m := b.step
+	if states := (len(b.c.Algorithm) - b.c.Memory) * b.n; b.c.Memory > 0 {
+		memory := &b.c.setting.Memory
+		memory.Push(dst[states:], z[states:], z, b.n)
+		m.Recall(dst[states:])
+		uniforms, dst, z = memory.Deal(b.dealt, dst[states:], uniforms, b.n), dst[:states], z[:states]
+	}
 	m.Draw(normals, uniforms)
 	if !m.Implicit() {
 		m.Run(dst, z, t)

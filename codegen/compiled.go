@@ -35,6 +35,9 @@ type Layout struct {
 	Noisy, LargeNoise bool
 	// Decay is the factor by which a transient shrinks in each step, or 0 if there is none.
 	Decay float64
+	// Memory is how many entries at the end of Algorithm are no states: the values that a delay
+	// keeps, and the order of reshuffled rows. Span is the longest delay, or epoch, in steps.
+	Memory, Span int
 	// Handover says that the equation cannot run from Equation, and must take over from the algorithm; see [Batch.TakeOver].
 	Handover bool
 	// Projected says that Flow ends by putting the states back at an edge, so that a solver's bias is O(h).
@@ -70,7 +73,7 @@ func Compile(p *derive.Process, on *model.Instance, eta float64) (_ *Compiled, e
 		return nil, err
 	}
 	c := &Compiled{plan: plan.New(p)}
-	c.setting, err = kernel.New(on, c.plan.Regular(start))
+	c.setting, err = kernel.New(on, c.plan.Regular(start), start)
 	if err != nil {
 		return nil, err
 	}
@@ -121,6 +124,7 @@ func (c *Compiled) layOut(start numeric.Point) error {
 	for _, z := range p.Algorithm {
 		c.Algorithm = append(c.Algorithm, start[z.Name]...)
 	}
+	c.Algorithm, c.Memory, c.Span = append(c.Algorithm, c.setting.Memory.First...), len(c.setting.Memory.First), c.setting.Memory.Span
 	for a, k := range p.States {
 		shifted, err := on.Eval(p.Start[a], start)
 		if err != nil {
@@ -153,7 +157,7 @@ func (c *Compiled) countDraws() error {
 		}
 	}
 	if max(c.Normals, c.Uniforms, len(c.Algorithm)) > maxWidth {
-		return fmt.Errorf("one path may hold, and draw in a step, at most %d numbers", maxWidth)
+		return fmt.Errorf("one path may hold, with its past and its order of rows, and draw in a step, at most %d numbers", maxWidth)
 	}
 	return nil
 }

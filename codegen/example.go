@@ -43,8 +43,8 @@ func (g *generator) exampleFile() *jen.File {
 func (g *generator) firstDrift(eta float64) (statements []jen.Code, output string) {
 	if g.plan.Handover || g.plan.Chain != nil {
 		dim := g.On.Problem.Dim
-		return []jen.Code{jen.Qual("fmt", "Println").Call(jen.Lit("entries of state:"), jen.Len(jen.Id("z")), jen.Len(jen.Id("y")))},
-			fmt.Sprint("entries of state: ", g.plan.Algorithm.Size().Len(dim), g.plan.Equation.Size().Len(dim))
+		return []jen.Code{jen.Qual("fmt", "Println").Call(jen.Lit("entries of the equation:"), jen.Len(jen.Id("y")))},
+			fmt.Sprint("entries of the equation: ", g.plan.Equation.Size().Len(dim))
 	}
 	start, err := g.On.Start(eta)
 	if err != nil {

@@ -242,6 +242,10 @@ func TestCoefficientsFromCompiledCode(t *testing.T) {
 // awkward are rules and problems that reach the corners of code generation.
 var awkward = [][2]string{
 	{tunedRule, "bowl"},
+	{"param tau = 2; state x; state scalar s; s += eta*(norm(x) - past(s, 1)); x -= eta*past(s, 3)*grad(f[i], past(x, tau))", "bowl"},
+	{"shuffle n; x' = x - eta*(grad(f[i:2], x') + grad(f[j], x)/n)", "noise a ~ rows([1, 2, 4, -1]); f(x) = a*sum(x^2); start x = [1, 2]"},
+	{"shuffle n; noise z ~ normal; x -= eta*(grad(f[i], past(x, 2)) + z)", "bowl"},
+	{"param H = 2, M = 3; noise z ~ normal; h(y) = y - eta*(grad(f[i], y) + z); x' = mean(M, iterate(h, H, x))", "bowl"},
 	{"state x, w; param lam = 0.4; y = x - eta*grad(f[i], x); x = clip(sign(y)*max(abs(y) - eta*lam, 0), -1, 0.8); w = max(w, x)", "bowl"},
 	{"state type, func; state scalar range\nparam math = 0.5, lambda = 2, count = 3, mean = 0.1, t0 = 1, tmp0 = 0.2, beta = 0.3, Beta = 0.4, n = 2, i = 1, model = 1.5, dst = 1\nstart range = 1\n" +
 		"len = grad(f[i], type)\ntype' = type - eta*(math*len + func/(lambda*count) - (mean - (t0 + tmp0)))/range\nfunc' = func + eta*(-type^2*beta + 1/2*Beta*(n^i)^model*dst)\nrange' = range + eta*dot(len, len)", "skewed"},
@@ -289,6 +293,11 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 		b := must(c.Batch(n))(t)
 		positive := func() float64 { return 0.3 + random.Float64() }
 		z, y, normals, uniforms := fill(len(c.Algorithm), positive), fill(len(c.Equation), positive), fill(c.Normals, random.NormFloat64), fill(c.Uniforms, random.Float64)
+		if orders := c.Memory * n; e.Rule.Features.Shuffle != nil { // an order of rows is no vector of any numbers
+			for j := range orders {
+				z[len(z)-orders+j] = c.Algorithm[len(c.Algorithm)-c.Memory+j/n]
+			}
+		}
 		queries = append(queries, query{m.add(t, e), eta, 1.5, lane(z), lane(y), lane(normals), lane(uniforms)})
 		step, noise := slices.Clone(z), slices.Clone(y)
 		b.Step(step, z, 1.5, normals, uniforms)

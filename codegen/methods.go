@@ -81,6 +81,7 @@ func (g *generator) body(m method) []jen.Code {
 	if m.scalar != nil {
 		outputs = []gocode.Output{{Value: m.scalar}}
 	}
+	g.pastLeaves(leaves)
 	maps.Copy(leaves, m.leaves)
 	drawn, opening := g.drawing(m.results)
 	hints := map[*formula.Node]string{}

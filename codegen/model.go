@@ -157,6 +157,9 @@ func (g *generator) modelType() jen.Code {
 	if g.unit.Helpers["Quadrature"] {
 		fields = append(fields, slice("weights"), jen.Id("nodes").Index().Add(floatSlice()))
 	}
+	if g.memoryParts() > 0 {
+		fields = append(fields, jen.Id("memory").Index(jen.Lit(g.memoryParts()+1)).Int(), slice("dealt"))
+	}
 	if g.plan.Chain != nil {
 		fields = append(fields, jen.Id("chain").Index(jen.Lit(4)).Add(floatSlice()), jen.Id("chainDraws").Index(jen.Lit(2)).Add(floatSlice()),
 			jen.Id("source").Qual("math/rand/v2", "PCG"), jen.Id("random").Op("*").Qual("math/rand/v2", "Rand"))
@@ -241,6 +244,8 @@ func (g *generator) constructor() jen.Code {
 	if g.rule.Implicit {
 		body = append(body, fill(field("guesses"), count(g.plan.Algorithm.Size(), dim)))
 	}
+	memory, methods := g.layOutMemory()
+	body, sizes = append(body, memory...), append(sizes, methods...)
 	if g.plan.Chain != nil {
 		body = append(body, fill(field("chain"), count(g.plan.Sequenced().Size(), dim)),
 			field("chainDraws").Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(
@@ -268,12 +273,16 @@ func (g *generator) constructor() jen.Code {
 func (g *generator) startMethods() []jen.Code {
 	r, slow := g.rule, g.plan.Equation
 	dim := field("dim")
+	size, starts := count(g.plan.Algorithm.Size(), dim), field("startAlgorithm").Call(jen.Id("z, x0"))
+	if g.memoryParts() > 0 {
+		size, starts = memoryAt(g.memoryParts()), starts.Line().Add(field("startMemory")).Call(jen.Id("z"))
+	}
 	methods := []jen.Code{
 		doc("Start returns the first states of the algorithm and of the equation, and the\nfirst time, when the optimizer starts from x0.",
 			receiver().Id("Start").Params(slice("x0")).Params(slice("z", "y"), jen.Id("t").Float64()).Block(
-				jen.Id("z, y").Op("=").List(makeFloats(count(g.plan.Algorithm.Size(), dim)), makeFloats(count(slow.Size(), dim))),
+				jen.Id("z, y").Op("=").List(makeFloats(size), makeFloats(count(slow.Size(), dim))),
 				jen.Id("t").Op("=").Add(field("startTime")).Call(),
-				field("startAlgorithm").Call(jen.Id("z, x0")), field("startEquation").Call(jen.Id("y, z, t")), jen.Return(jen.Id("z, y, t")))),
+				starts, field("startEquation").Call(jen.Id("y, z, t")), jen.Return(jen.Id("z, y, t")))),
 		g.scalarMethod("startTime", r.StartTime),
 		receiver().Id("startAlgorithm").Params(slice("z", "x0")).Block(g.body(method{states: g.plan.Algorithm, from: "z", to: "z", prefix: "first ", results: g.plan.Programs.First,
 			leaves: map[string]jen.Code{r.States[r.Main].Name: jen.Id("x0")}})...),
@@ -298,14 +307,18 @@ func (g *generator) startMethods() []jen.Code {
 				jen.Return(jen.Lit(g.plan.Order), jen.Lit(g.plan.LargeNoise), decay))))
 }
 
-func (g *generator) stepMethods() []jen.Code {
+func (g *generator) stepMethods() (methods []jen.Code) {
 	t, draws := jen.Id("t").Float64(), slice("normals", "uniforms")
+	name, about := "Step", " takes one step of the algorithm from z at time t, in place. See Draws for its randomness."
+	if g.memoryParts() > 0 {
+		name, about, methods = "advance", " moves the states.", g.memoryMethods()
+		g.unit.Helpers[name] = true
+	}
 	m := method{states: g.plan.Algorithm, from: "z", to: "z", results: g.plan.Programs.Step}
 	if g.rule.Implicit {
 		g.unit.Helpers["implicit"], m.to, m.prefix = true, "dst", "new "
-		return []jen.Code{doc("update sets dst to the right side of the implicit equation, given a guess at the next states.",
-			receiver().Id("update").Params(slice("dst", "z", "guess"), t, draws).Block(g.body(m)...))}
+		return append(methods, doc("update sets dst to the right side of the implicit equation, given a guess at the next states.",
+			receiver().Id("update").Params(slice("dst", "z", "guess"), t, draws).Block(g.body(m)...)))
 	}
-	return []jen.Code{doc("Step takes one step of the algorithm from z at time t, in place. See Draws for its randomness.",
-		receiver().Id("Step").Params(slice("z"), t, draws).Block(g.body(m)...))}
+	return append(methods, doc(name+about, receiver().Id(name).Params(slice("z"), t, draws).Block(g.body(m)...)))
 }

@@ -61,6 +61,9 @@ func supportFile(pkg string, needed map[string]bool) ([]byte, error) {
 	if needed["freeDrift"] {
 		body = strings.ReplaceAll(body, "model.Drift(slope", "model.freeDrift(slope")
 	}
+	if needed["advance"] {
+		body = strings.NewReplacer("// Step takes one", "// advance takes one", ") Step(z", ") advance(z").Replace(body)
+	}
 	if !needed["project"] {
 		body = strings.Replace(body, "\tmodel.project(y, t+h, h)\n", "", 1)
 	}

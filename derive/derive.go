@@ -27,15 +27,17 @@ type pass = func(*equation.Equation) error
 // which states have an equation, and where it starts. The second finds its coefficients.
 var (
 	framing = []pass{
-		limit.Projection, // a running maximum, a projection or a threshold becomes a reflection
-		limit.Caps,       // min(η, b) is η
-		limit.Switches,   // and a switch in the first steps is over
-		reduce,           // fast states are eliminated, and the steps of the slow ones expanded in √η
-		limit.SlowEdge,   // an edge must not move with them
-		guard.Start,      // where the start is singular, the equation takes over from the algorithm
-		guard.Shift,      // and so where the shift of the start has no closed form
-		advice.StepCount, // a schedule in k may leave no trace
-		advice.StepSize,  // a tuned step size may not be small
+		limit.Counts,      // the counts of mean and iterate stay symbols where they can
+		limit.Constraints, // the rule must keep them
+		limit.Projection,  // a running maximum, a projection or a threshold becomes a reflection
+		limit.Caps,        // min(η, b) is η
+		limit.Switches,    // and a switch in the first steps is over
+		reduce,            // fast states, delays and the order of samples are eliminated
+		limit.SlowEdge,    // an edge must not move with them
+		guard.Start,       // where the start is singular, the equation takes over from the algorithm
+		guard.Shift,       // and so where the shift of the start has no closed form
+		advice.StepCount,  // a schedule in k may leave no trace
+		advice.StepSize,   // a tuned step size may not be small
 	}
 	matching = []pass{
 		takeCumulants,    // of one step, averaged over the fast states
@@ -43,17 +45,22 @@ var (
 		guard.Generator,  // log(P)/η must be that of a diffusion
 		readCoefficients, // b and A, power by power
 		equation.LongRun, // A, where the averages have no closed form
+		limit.Simplify,   // on the constraints
 	}
 	// hints improve a refusal, each by trying another rule.
 	hints = []func(equation.Deriver, *model.Rule, int, error){advice.OnSchedule, advice.OnJumps, advice.OnTuning}
 )
 
-func reduce(e *equation.Equation) (err error) {
-	e.Reduction, err = memory.Reduce(e.Working, e.Order)
-	if err == nil {
-		e.States, e.Fast = e.Reduction.Slow(), e.Reduction.Elimination(e.Order)
+func reduce(e *equation.Equation) error {
+	reduction, fixed, err := memory.Reduce(e.Working, e.Order)
+	if err != nil {
+		return err
 	}
-	return err
+	e.Reduction, e.States, e.Fast = reduction, reduction.Slow(), reduction.Elimination(e.Order)
+	for _, delay := range fixed {
+		e.Fix(delay, "no form with a symbol for the delay was found")
+	}
+	return nil
 }
 
 func takeCumulants(e *equation.Equation) error {

@@ -19,11 +19,13 @@ import (
 type inputs struct {
 	problem string
 	set     []string
+	shuffle bool
 }
 
 func (in *inputs) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.problem, "problem", "", "a problem: a file or a built-in name")
 	cmd.Flags().StringArrayVar(&in.set, "set", nil, "set a parameter of the rule or the problem, as `name=value`; repeatable")
+	cmd.Flags().BoolVar(&in.shuffle, "shuffle", false, "reshuffle the samples in each epoch, as the line 'shuffle n' does")
 	cmd.ValidArgsFunction = completeNames(catalog.Rules)
 	_ = cmd.RegisterFlagCompletionFunc("problem", completeNames(catalog.Problems)) // the flag exists
 }
@@ -128,7 +130,7 @@ func (in *inputs) load(cmd *cobra.Command, arg string, needsProblem bool) (*mode
 	if err != nil {
 		return nil, nil, err
 	}
-	rule, err := readRule(cmd, arg, values)
+	rule, err := in.readRule(cmd, arg, values)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -143,10 +145,13 @@ func (in *inputs) load(cmd *cobra.Command, arg string, needsProblem bool) (*mode
 	return rule, on, err
 }
 
-func readRule(cmd *cobra.Command, arg string, values model.Values) (*model.Rule, error) {
+func (in *inputs) readRule(cmd *cobra.Command, arg string, values model.Values) (*model.Rule, error) {
 	src, err := source(cmd, "rule", arg, catalog.Rules())
 	if err != nil {
 		return nil, err
+	}
+	if in.shuffle {
+		src = model.Shuffled(src)
 	}
 	return model.ParseRule(src, values)
 }
@@ -181,7 +186,7 @@ func (in *inputs) loadAll(cmd *cobra.Command, args []string) (instances []*model
 	}
 	var rules []*model.Rule
 	for _, arg := range args {
-		rule, err := readRule(cmd, arg, values)
+		rule, err := in.readRule(cmd, arg, values)
 		if err != nil {
 			return nil, err
 		}

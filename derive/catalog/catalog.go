@@ -92,6 +92,11 @@ func DefaultProblem(rule *model.Rule) model.Source {
 	}) {
 		name = "rotation"
 	}
+	for _, c := range rule.Features.Constraints {
+		if c.State == rule.Main {
+			name = map[bool]string{true: "bowl-sphere", false: "bowl-simplex"}[c.Norm]
+		}
+	}
 	s, _ := Problem(name)
 	return s
 }

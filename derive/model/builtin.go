@@ -50,6 +50,9 @@ func init() {
 		"Sigma":     {"x", 1, 1, (*scope).sigmaCall},
 		"sqrtm":     {"M", 1, 1, (*scope).sqrtmCall},
 		"unit":      {"j", 1, 1, (*scope).unitCall},
+		"past":      {"x, tau", 2, 2, (*scope).pastCall},
+		"mean":      {"B, e", 2, 2, (*scope).copiesMeanCall},
+		"iterate":   {"h, H, y", 3, 3, (*scope).iterateCall},
 		"average":   {"e", 1, 1, (*scope).averageCall},
 		"longrun":   {"a, b", 2, 2, (*scope).averageCall},
 		"transient": {"rate, e", 2, 2, (*scope).transientCall},
@@ -77,7 +80,7 @@ var reserved = strings.Fields(`sqrt exp log sin cos tanh erf sigmoid softplus ab
 // otherNames are the names that other systems give to functions, and the way to write them here.
 var otherNames = map[string]string{
 	"ln": "log(u)", "sgn": "sign(u)", "maximum": "max(u, w)", "minimum": "min(u, w)", "clamp": "clip(u, low, high)",
-	"relu": "max(u, 0)", "pow": "u^p", "square": "u^2", "tr": "trace(M)", "mean": "sum(u)/trace(I), or E(e) over samples",
+	"relu": "max(u, 0)", "pow": "u^p", "square": "u^2", "tr": "trace(M)",
 	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "f'": "grad(f, x)", "df": "grad(f, x)", "grad_f": "grad(f, x)",
 	"hessian": "hess(f, x)", "floor": "a smooth schedule in t, as in exp(-c*t)", "randn": "noise xi ~ normal on a line of its own",
 }
@@ -110,6 +113,8 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 		switch name {
 		case "grad":
 			err.Hint += " for the full gradient, or grad(f[i], x) for a sample's"
+		case "mean":
+			err.Hint += " for B independent copies, sum(u)/trace(I) over entries, or E(e) over samples"
 		case "norm":
 			err.Hint += " for the Euclidean norm, or sum(abs(u)) for the 1-norm"
 		}

@@ -34,6 +34,10 @@ func (r *Rule) On(problem Source) (_ *Instance, err error) {
 	if r.calls(false) && p.loss == nil {
 		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule with: field F")
 	}
+	err = in.suits()
+	if err != nil {
+		return nil, err
+	}
 	if r.calls(true) && p.field == nil {
 		in.Notes = append(in.Notes, fmt.Sprintf("the problem has no field, so %s = ∇f", r.scope.field))
 	}
@@ -104,6 +108,10 @@ func (in *Instance) Numbers() (numeric.Point, error) {
 func (in *Instance) KnownNumbers() numeric.Point {
 	point := in.Rule.Numbers()
 	maps.Copy(point, in.Problem.scope.numbers)
+	if n := in.Rule.Features.Shuffle; n != nil {
+		rows, _ := in.Problem.Shape()
+		point[n.Name] = []float64{float64(rows)}
+	}
 	return point
 }
 
@@ -221,6 +229,9 @@ func (in *Instance) Start(eta float64) (numeric.Point, error) {
 	point, err := in.Numbers()
 	if err != nil {
 		return nil, err
+	}
+	if counted := in.Rule.Features.Counted; counted != nil && counted.Unwritten != nil {
+		return nil, counted.Unwritten
 	}
 	point[formula.Eta.Name] = []float64{eta}
 	return point, in.complete(point)

@@ -9,6 +9,7 @@ import (
 	"github.com/sme/sme/derive/internal/tune"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/fault"
+	"github.com/sme/sme/internal/feature"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/syntax"
@@ -31,6 +32,8 @@ type Rule struct {
 	// Tuning, if not nil, has the tuned step size Eta. The States are then those of a
 	// family in η, whose member at Eta is the rule as it is written.
 	Tuning *tune.Tuning
+	// Features are the order of its samples, its delays, counts and constraints.
+	Features feature.Set
 
 	scope *scope
 	slow  map[*formula.Node]bool // what is declared slow, or else fast
@@ -53,15 +56,25 @@ func ParseRule(src Source, set Values) (_ *Rule, err error) {
 	if err != nil {
 		return nil, err
 	}
+	read := func(writeOut bool) (*Rule, error) { return readRule(src, file, set, writeOut) }
+	r, err := read(false)
+	if err != nil || r.Features.Counted == nil {
+		return r, err
+	}
+	return withCopies(r, read), nil
+}
+
+func readRule(src Source, file *syntax.File, set Values, writeOut bool) (*Rule, error) {
 	s := newScope(ruleFile, formula.D)
 	s.set = settings{set, "rule."}
 	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s,
 		given: map[string]bool{}, slow: map[*formula.Node]bool{}}
+	s.rule, s.writeOut = r, writeOut
 	if len(file.Statements) == 0 {
 		return nil, file.Start.Errorf("the rule is empty").Hintf("write an update, such as x' = x - eta*grad(f[i], x)")
 	}
 	// Declarations hold for the whole file, wherever they stand.
-	for _, keywords := range [][]string{{"state", "field", "assume"}, {"param"}, {"batch", "slow", "fast"}} {
+	for _, keywords := range [][]string{{"state", "field", "assume"}, {"param"}, {"batch", "slow", "fast", "shuffle", "constraint"}} {
 		for _, st := range file.Statements {
 			if slices.Contains(keywords, st.Keyword) {
 				s.try(func() { r.declare(st) })
@@ -132,6 +145,10 @@ func (r *Rule) declare(st syntax.Statement) {
 		s.sample.Gaussian, r.Gaussian = true, true
 	case "param":
 		s.declareParams(st)
+	case "shuffle":
+		r.declareShuffle(st)
+	case "constraint":
+		r.declareConstraint(st)
 	case "slow", "fast":
 		r.choosePace(st)
 	case "batch":
@@ -227,7 +244,8 @@ func (r *Rule) start(item syntax.Item) {
 		panic(item.Target.Pos.Errorf("%s is started twice", item.Target.Text))
 	}
 	current := maps.Clone(s.values)
-	defer func() { s.values = current }()
+	s.starting = true
+	defer func() { s.values, s.starting = current, false }()
 	for _, z := range r.States {
 		s.values[z.Name] = z.Symbol
 		delete(s.values, z.Primed.Name)
@@ -265,11 +283,23 @@ func (r *Rule) finish() {
 			}
 		}
 	}
+	if len(r.Draws) > maxDraws {
+		panic(tooManyDraws(r.States[r.Main].Pos))
+	}
 	place := func(l formula.Label) int {
 		if l.Law == formula.Sample {
-			return len(s.draws) + slices.Index(s.draws, l)
+			return len(s.draws) + 1 + slices.Index(s.draws, l)
 		}
 		return slices.Index(s.draws, l)
+	}
+	r.Features.Delays = slices.DeleteFunc(r.Features.Delays, func(d feature.Delay) bool {
+		return !slices.ContainsFunc(r.States, func(z State) bool { return z.Next.Uses(d.Symbol) })
+	})
+	if len(r.Features.Delays) == 0 {
+		r.Features.Delays = nil
+	}
+	if r.Features.Shuffle != nil && !slices.ContainsFunc(r.Draws, func(l formula.Label) bool { return l.Law == formula.Sample }) {
+		panic(r.Features.ShufflePos.Errorf("the rule draws no sample, so there is nothing to shuffle").Hintf("a sample is written f[i]"))
 	}
 	slices.SortStableFunc(r.Draws, func(a, b formula.Label) int { return place(a) - place(b) })
 }

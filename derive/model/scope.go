@@ -20,6 +20,11 @@ const (
 
 // scope gives the names in a file their meaning, and checks shapes.
 type scope struct {
+	// rule is the one being read, or nil. starting says that this is a first value, and
+	// writeOut that the copies of mean and iterate are written out.
+	rule               *Rule
+	starting, writeOut bool
+
 	kind    fileKind
 	dim     int                      // formula.D, or the problem's dimension
 	values  map[string]*formula.Node // nil for a name whose definition failed

@@ -4,9 +4,8 @@ import (
 	"math/big"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/combin"
-
 	"github.com/sme/sme/internal/formula"
+	"gonum.org/v1/gonum/stat/combin"
 )
 
 // Expect returns the expectation of e over all its draws.
@@ -14,16 +13,21 @@ func Expect(e Expr) Expr {
 	return e.rebind(func(l formula.Label) binder { return drawn(averaged, l) })
 }
 
-func expectOver(e Expr, over formula.Label) Expr {
-	if over.Law == formula.Basis {
-		return sumBasis(e, over)
-	}
+// ExpectOver returns the expectation of e over the draws that it picks.
+func ExpectOver(e Expr, picks func(formula.Label) bool) Expr {
 	return e.rebind(func(l formula.Label) binder {
-		if l == over {
+		if picks(l) {
 			return drawn(averaged, l)
 		}
 		return drawn(free, l)
 	})
+}
+
+func expectOver(e Expr, over formula.Label) Expr {
+	if over.Law == formula.Basis {
+		return sumBasis(e, over)
+	}
+	return ExpectOver(e, func(l formula.Label) bool { return l == over })
 }
 
 // sumBasis sums over unit vectors: the label becomes an index, and each vector a delta.

@@ -183,6 +183,14 @@ func Mul(parts ...Expr) Expr {
 	return out
 }
 
+// Outer returns u wᵀ, or the plain product if either is a scalar.
+func Outer(u, w Expr) Expr {
+	if len(u.axes) == 0 || len(w.axes) == 0 {
+		return Mul(u, w)
+	}
+	return Einsum("i,j->ij", u, w)
+}
+
 // Einsum contracts two tensors by a pattern like "ij,j->i". A letter may repeat
 // within an operand.
 func Einsum(pattern string, a, b Expr) Expr {

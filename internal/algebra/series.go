@@ -63,6 +63,20 @@ func (s *Series) At(n int) Expr {
 	return e
 }
 
+// With returns the series with some of its coefficients replaced.
+func (s *Series) With(coefficients map[int]Expr) *Series {
+	span := func() (int, int) {
+		low, _ := s.span()
+		return min(low, 0), endless
+	}
+	return newSeries(s.axes, span, func(n int) Expr {
+		if e, ok := coefficients[n]; ok {
+			return e
+		}
+		return s.At(n)
+	})
+}
+
 // Lead returns the least n below limit whose coefficient is not zero, or limit.
 func (s *Series) Lead(limit int) int {
 	low, high := s.span()

@@ -20,6 +20,7 @@ type Setting struct {
 	Point numeric.Point
 	// Normals and Uniforms are how many draws one step reads.
 	Normals, Uniforms int
+	Memory            Memory
 
 	draws []draw
 }
@@ -39,8 +40,9 @@ func Probe(z model.State) *formula.Node { return formula.Symbol("probe "+z.Name,
 // Substep is the length of a solver's substep.
 var Substep = formula.Parameter("substep length")
 
-// New returns the setting, with the rule's draws given their places.
-func New(on *model.Instance, point numeric.Point) (*Setting, error) {
+// New returns the setting, with the rule's draws and memory given their places. The
+// memory starts from the states of start.
+func New(on *model.Instance, point, start numeric.Point) (*Setting, error) {
 	s := &Setting{On: on, Point: point}
 	resize := formula.Rewriter{Dim: on.Problem.Dim}
 	for _, l := range on.Rule.Draws {
@@ -56,7 +58,7 @@ func New(on *model.Instance, point numeric.Point) (*Setting, error) {
 			return nil, err
 		}
 	}
-	return s, nil
+	return s, s.layOutMemory(start)
 }
 
 // place gives the labels of one noise or sample their draws. The rows of a sample share one uniform.
@@ -92,6 +94,9 @@ func Typical(point numeric.Point, rule *model.Rule) numeric.Point {
 	all[Substep.Name] = point[formula.Eta.Name]
 	for _, z := range rule.States {
 		all[z.Primed.Name], all[Probe(z).Name] = point[z.Name], slices.Repeat([]float64{1}, len(point[z.Name]))
+	}
+	for _, d := range rule.Features.Delays {
+		all[d.Symbol.Name] = point[rule.States[d.State].Name]
 	}
 	return all
 }

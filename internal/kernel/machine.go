@@ -11,11 +11,11 @@ import (
 // Machine runs a program on n paths. In every slice, entry j of path p is at [j*n+p].
 // It is not safe for concurrent use.
 type Machine struct {
-	vm                     *vm.Machine
-	n                      int
-	time, substep          [1]float64
-	states, primes, probes []input
-	draws                  []drawInput
+	vm                            *vm.Machine
+	n                             int
+	time, substep                 [1]float64
+	states, primes, probes, pasts []input
+	draws                         []drawInput
 }
 
 type input struct {
@@ -56,6 +56,11 @@ func (s *Setting) Machine(p *vm.Program, n int, states []model.State) (*Machine,
 		}
 		from = to
 	}
+	for _, l := range s.Memory.lines {
+		if v := compiled.Symbols[l.symbol.Name]; v != nil {
+			m.pasts = append(m.pasts, input{v, l.from + l.steps*l.size, l.from + (l.steps+1)*l.size})
+		}
+	}
 	for _, d := range s.draws {
 		v := compiled.Draws[d.label]
 		if v == nil {
@@ -79,6 +84,9 @@ func (m *Machine) Implicit() bool { return m.primes != nil }
 
 // Guess sets where the next states are read from.
 func (m *Machine) Guess(next []float64) { bind(m.primes, next, m.n) }
+
+// Recall sets the memory that delayed values are read from, once the present states have been pushed.
+func (m *Machine) Recall(memory []float64) { bind(m.pasts, memory, m.n) }
 
 // Probe sets where the probes, which all paths share, are read from.
 func (m *Machine) Probe(probes []float64) { bind(m.probes, probes, 1) }

@@ -37,9 +37,10 @@ func (e *Estimator) run(point numeric.Point, group int) sums {
 	lanes.Fill(z[:e.fast*n], 1) // inside the domain of roots and quotients
 	results, t := lanes.Alloc((e.fast+e.observed)*n), point[formula.Time.Name][0]
 	draws := newDraws(e.setting, n, group)
+	memory, dealt := e.setting.Memory.Spread(n), lanes.Alloc(len(draws.uniforms))
 	step := func() []float64 {
 		draws.next()
-		e.machine.Draw(draws.normals, draws.uniforms)
+		e.machine.Draw(draws.normals, e.setting.Memory.Deal(dealt, memory, draws.uniforms, n))
 		e.machine.Run(results, z, t)
 		copy(z, results[:e.fast*n])
 		return results[e.fast*n:]

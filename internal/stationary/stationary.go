@@ -89,7 +89,15 @@ func (c *Chain) New(on *model.Instance, typical numeric.Point, effort Effort, fo
 			}
 		}
 	}, formulas...)
-	err := cmp.Or(e.checkDraws(results), e.planLength(c, typical), e.compile(typical, results))
+	var err error
+	e.setting, err = kernel.New(on, typical, typical)
+	if err != nil {
+		return nil, err
+	}
+	err = cmp.Or(e.checkDraws(results), e.planLength(c, typical))
+	if err == nil {
+		err = e.compile(results)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -120,16 +128,17 @@ func (e *Estimator) planLength(c *Chain, typical numeric.Point) error {
 	if err != nil {
 		return err
 	}
-	// Each state in a cascade may add a step, or a factor k to λᵏ.
+	// Each state in a cascade may add a step, or a factor k to λᵏ. Reshuffled samples are stationary by whole epochs.
+	epoch := float64(e.setting.Memory.Epoch())
 	stepsTo := func(share float64) float64 {
-		return math.Ceil(math.Log(share)/math.Log(decay[0])) + float64(len(c.States))
+		return epoch * math.Ceil(max(math.Ceil(math.Log(share)/math.Log(decay[0]))+float64(len(c.States)), 1)/epoch)
 	}
 	work := (stepsTo(forgotten) + 2*stepsTo(uncorrelated)) * float64(e.effort.Groups*e.effort.Lanes*(e.fast+e.observed))
 	for ; work > maxWork/4 && e.effort.Lanes > 16; work /= 2 {
 		e.effort.Lanes /= 2
 	}
 	if !(decay[0] < 1 && work < maxWork) {
-		return fmt.Errorf("the fast states forget their past like %g^k, which is too slow to average over in this dimension", decay[0])
+		return fmt.Errorf("the rule remembers about %.0f steps, which is too many to average over in this dimension", stepsTo(uncorrelated))
 	}
 	e.burnIn, e.block = int(stepsTo(forgotten)), int(stepsTo(uncorrelated))
 	affordable := int(maxWork / 4 / float64(e.effort.Groups*e.effort.Lanes*(e.fast+e.observed+1)))
@@ -137,11 +146,7 @@ func (e *Estimator) planLength(c *Chain, typical numeric.Point) error {
 	return nil
 }
 
-func (e *Estimator) compile(typical numeric.Point, results []*formula.Node) (err error) {
-	e.setting, err = kernel.New(e.on, typical)
-	if err != nil || results == nil {
-		return err
-	}
+func (e *Estimator) compile(results []*formula.Node) error {
 	program, err := e.setting.Lower(results)
 	if err != nil {
 		return err

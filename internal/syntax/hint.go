@@ -69,7 +69,7 @@ func (s *scanner) stray() *Error {
 // CyclicOrder refuses a sample that is picked by a name that counts the steps.
 func CyclicOrder(at Pos, name, meaning string) *Error {
 	return at.Errorf("%s is %s, so this reads as taking the samples in cyclic order, which is not supported", name, meaning).
-		Hintf("write f[i] for a sample that is drawn afresh in each step")
+		Hintf("write f[i] for a sample that is drawn afresh in each step, and add the line shuffle n for a fresh order in each epoch")
 }
 
 // adjacent explains two operands that stand side by side.

@@ -111,6 +111,18 @@ func StepSize(e *equation.Equation) error {
 	if eta > small {
 		e.Notes = append(e.Notes, fmt.Sprintf("the steps are not small: eta is %g", eta)+consequence)
 	}
+	if n := e.Rule.Features.Shuffle; n != nil && e.On != nil {
+		rows, _ := e.On.Problem.Shape()
+		batch := float64(rows)
+		for _, l := range e.Rule.Draws {
+			if members, err := e.On.Members(l); l.Law == formula.Sample && err == nil {
+				batch = min(batch, float64(len(members)))
+			}
+		}
+		if time := eta * float64(rows) / batch; time > small {
+			e.Notes = append(e.Notes, fmt.Sprintf("an epoch is not short: it takes a time of %.3g", time)+consequence)
+		}
+	}
 	if e.Fast == nil {
 		return nil
 	}

@@ -124,7 +124,7 @@ func (c *checker) differentials() error {
 		return err
 	}
 	before := len(c.Differences)
-	c.tester.Chain = e.Chain()
+	c.tester.Chain, c.tester.Fixed = e.Chain(), c.tester.Fixed || e.Fixed != nil
 	c.coefficients(e)
 	c.resolution()
 	c.atTunedStep(e, before)
@@ -212,6 +212,10 @@ func (c *checker) start(e *equation.Equation, a int) {
 
 // moments checks E[Δa] and E[Δa Δbᵀ] through η^order.
 func (c *checker) moments() {
+	if features := c.rule.Features; c.claim.Moments != nil && (features.Remembers() || features.Counted != nil) {
+		panic(&algebra.Error{Message: "one-step moments are not checked for a rule with shuffle, past, iterate or mean; give the equation",
+			At: []*formula.Node{c.claim.Moments[0].Value}})
+	}
 	var x algebra.Expander
 	for _, z := range c.rule.States {
 		if c.rule.Implicit {

@@ -78,7 +78,7 @@ func (e writer) json(values *equation.Values) (string, error) {
 			out.Start.set(2, z.Name, e.StartShift(a))
 		}
 	}
-	if e.Fast != nil {
+	if e.Fast != nil && len(e.Fast.Fast) > 0 {
 		out.Fast = &fastJSON{States: each.Of(e.Fast.Fast, source), Decay: source(e.Fast.Decay)}
 		out.Fast.Steps, _ = e.transientSteps()
 	}

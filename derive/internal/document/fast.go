@@ -19,7 +19,7 @@ import (
 // This file says what was done with the states that the equation does not follow.
 
 func (e writer) fastRemarks() []sentence {
-	if e.Fast == nil {
+	if e.Fast == nil || len(e.Fast.Fast) == 0 {
 		return nil
 	}
 	lines := []sentence{sayList("Eliminated, since they forget their past at a fixed rate in each step: ", e.Fast.Fast, ".")}
@@ -117,6 +117,11 @@ func (e writer) transientSteps() (int, bool) {
 func (e writer) writeChain(d *document) {
 	chain := e.Chain()
 	if chain == nil || d.format == Claim {
+		return
+	}
+	if len(chain.States) == 0 {
+		d.paragraph(say("Angle brackets are a mean along the sequence of samples, with the states frozen, and LongCov is the sum over all lags " +
+			"of the covariances along it."))
 		return
 	}
 	d.paragraph(say("Angle brackets are a mean along the stationary sequence of the fast states, with the slow ones frozen, and LongCov is " +

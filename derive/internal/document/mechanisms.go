@@ -170,3 +170,28 @@ func (e writer) mechanisms() mechanismsJSON {
 	}
 	return out
 }
+
+// featureAssumptions says what reshuffling, delays and constraints mean for the equation.
+func (e writer) featureAssumptions() (lines []sentence) {
+	features := e.Rule.Features
+	if n := features.Shuffle; n != nil {
+		epoch := n
+		if k := slices.IndexFunc(e.Rule.Draws, func(l formula.Label) bool { return l.Law == formula.Sample && l.Arg != nil }); k >= 0 {
+			epoch = formula.Div(n, e.Rule.Draws[k].Arg)
+		}
+		lines = append(lines,
+			say("Each label of a sample runs through the %s samples in its own fresh random order in each epoch; other noise is drawn afresh.", n),
+			say("The equation is the average over an epoch, and the time of one, %s, is small.", formula.Mul(epoch, formula.Eta)))
+	}
+	for _, d := range features.Delays {
+		line := say("The time of the delay, %s, is small.", formula.Mul(d.Steps, formula.Eta))
+		if !slices.ContainsFunc(lines, func(s sentence) bool { return slices.Equal(s.formulas, line.formulas) }) {
+			lines = append(lines, line)
+		}
+	}
+	for _, c := range features.Constraints {
+		lines = append(lines, say("The start has %s = %s. The rule was seen to keep that, and the equation is simplified by it.",
+			c.Of(e.Rule.States[c.State].Symbol), c.Value))
+	}
+	return lines
+}

@@ -106,7 +106,8 @@ func plainSample(call *formula.Node) *formula.Node {
 // assumptions lists what the derivation has used.
 func (e writer) assumptions(v *view) (lines []sentence) {
 	terms := slices.Concat(v.formulas(), ruleof.Updates(e.Rule))
-	if len(e.Rule.Draws) > 0 {
+	lines = e.featureAssumptions()
+	if len(e.Rule.Draws) > 0 && e.Rule.Features.Shuffle == nil {
 		lines = append(lines, say("Each step draws its samples and noise afresh, and their moments are finite."))
 	}
 	if e.Rule.Gaussian {

@@ -22,7 +22,7 @@ func (e writer) writeSteps(d *document) {
 	mean := func(a, p int) algebra.Expr { return algebra.Grad(m.Cumulant(1, p), m.Tests[a]) }
 	meanSquare := func(a, b, p int) (e algebra.Expr) {
 		for q := 2; q <= p-2; q++ {
-			e = algebra.Add(e, match.Outer(mean(a, q), mean(b, p-q), z[a], z[b]))
+			e = algebra.Add(e, algebra.Outer(mean(a, q), mean(b, p-q)))
 		}
 		return e
 	}

@@ -2,13 +2,18 @@
 package equation
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/sme/sme/derive/internal/match"
 	"github.com/sme/sme/derive/internal/memory"
 	"github.com/sme/sme/derive/internal/ruleof"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
+	"github.com/sme/sme/internal/feature"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/notation"
 	"github.com/sme/sme/internal/stationary"
 )
 
@@ -29,6 +34,10 @@ type Equation struct {
 	Fast       *memory.Elimination // or nil
 	// CountsSteps says that the rule has a schedule in k, which the equation does not show.
 	CountsSteps bool
+	// Counted says that Working has its counts of copies as symbols.
+	Counted bool
+	// Fixed are the counts and delays that the equation holds for at their values only.
+	Fixed []feature.Count
 	// Handover says why the equation takes over from the algorithm after a short time. It is
 	// empty if the equation runs from the start.
 	Handover string
@@ -53,6 +62,14 @@ type Gap struct{ High, Low *formula.Node }
 
 // Width returns High − Low.
 func (g Gap) Width() *formula.Node { return formula.Sub(g.High, g.Low) }
+
+// Fix notes that a count or a delay is taken at its value.
+func (e *Equation) Fix(count feature.Count, reason string) {
+	if !slices.ContainsFunc(e.Fixed, func(c feature.Count) bool { return c.Formula == count.Formula }) {
+		e.Fixed = append(e.Fixed, count)
+		e.Notes = append(e.Notes, fmt.Sprintf("this is the equation for %s = %d only, since %s", notation.String(notation.Source, count.Formula), count.Value, reason))
+	}
+}
 
 // Chain returns the chain of the fast states if the equation is an averaged one, or else nil.
 func (e *Equation) Chain() *stationary.Chain {
@@ -83,8 +100,15 @@ func (e *Equation) StartShift(a int) *formula.Node {
 // Deriver derives the equation of a rule, at an order from 1.
 type Deriver func(rule *model.Rule, order int, on *model.Instance) (*Equation, error)
 
-// LongRun puts the long-run covariance of the steps in the place of an averaged equation's diffusion matrix.
+// LongRun adds to the diffusion matrix what only a sum over many steps shows: the long-run
+// covariance of an averaged equation, or what an epoch leaves of the noise of its batches.
 func LongRun(e *Equation) error {
+	for a, row := range e.Reduction.Leftover() {
+		for b, block := range row {
+			e.General.Diffusion[match.PerStep][a][b] = algebra.Add(e.General.Diffusion[match.PerStep][a][b], block)
+		}
+		e.General.Noise = nil
+	}
 	chain := e.Chain()
 	if chain == nil {
 		return nil

@@ -4,9 +4,11 @@ import (
 	"slices"
 
 	"github.com/sme/sme/derive/internal/match"
+	"github.com/sme/sme/derive/internal/memory"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
+	"github.com/sme/sme/internal/feature"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/stationary"
 )
@@ -41,6 +43,8 @@ type Process struct {
 	// Project, if not nil, puts the states back after each substep, whose length it calls η.
 	// It supplies the part Push of the drift.
 	Project, Push []*formula.Node
+	// Fixed are the counts and delays that cannot change: the equation, or the step, is written for their values.
+	Fixed []feature.Count
 	// Chain is set if the coefficients hold averages over fast states.
 	Chain *stationary.Chain
 }
@@ -48,10 +52,26 @@ type Process struct {
 // BlockShape returns the shape of the diffusion matrix between two states.
 func BlockShape(a, b *formula.Node) formula.Shape { return formula.Outer(a, b).Shape }
 
+// ownNoise returns the noise in the draws of the algorithm. Where counts are symbols, the
+// equation's is written in one copy's, which would follow the algorithm's only loosely.
+func (e *Equation) ownNoise() [][]algebra.Expr {
+	noise := e.General.Noise
+	if !e.Counted || len(noise) != match.PerStep || e.Fast != nil || e.Rule.Features.Remembers() || e.Working.Features.Constraints != nil ||
+		e.Reflection != nil || e.Rule.Features.Counted.Unwritten != nil {
+		return noise
+	}
+	steps := memory.Increments(e.Rule.States, e.Rule.Implicit)
+	return [][]algebra.Expr{noise[0], each.Of(steps, func(s *algebra.Series) algebra.Expr { return s.At(match.PerStep).RandomPart() })}
+}
+
 // frame returns the process without its coefficients: where it starts, and how it is held.
 func (e *Equation) frame() *Process {
 	p := &Process{Rule: e.Rule, Order: e.Order, States: e.States, CountsSteps: e.CountsSteps, Handover: e.Handover != "", Chain: e.Chain()}
-	if e.Fast != nil {
+	p.Fixed = slices.Clone(e.Fixed)
+	if counted := e.Rule.Features.Counted; counted != nil && e.Counted {
+		p.Fixed = append(p.Fixed, slices.DeleteFunc(slices.Clone(counted.Counts), func(c feature.Count) bool { return c.Formula.Op == formula.OpConst })...)
+	}
+	if e.Fast != nil && (len(e.Fast.Fast) > 0 || e.Chain() != nil || !e.Fast.Decay.IsZero()) {
 		p.Decay = e.Fast.Decay
 	}
 	for a, z := range e.Symbols() {
@@ -79,7 +99,7 @@ func (e *Equation) frame() *Process {
 func (e *Equation) Process() (p *Process, err error) {
 	c, z := e.General, e.Symbols()
 	err = algebra.Try(func() {
-		p = e.frame()
+		p, c.Noise = e.frame(), e.ownNoise()
 		fold := e.folder()
 		for a := range z {
 			p.Drift = append(p.Drift, match.Sum(len(c.Drift), z[a].Shape, func(q int) *formula.Node { return fold(c.Drift[q][a]) }))
@@ -104,7 +124,7 @@ func (e *Equation) Process() (p *Process, err error) {
 // Fluctuation returns the process with the algorithm's own noise, or nil. See derive.Equation.
 func (e *Equation) Fluctuation() *Process {
 	p, err := e.Process()
-	if err != nil || p.Diffusion == nil || e.Fast != nil {
+	if err != nil || p.Diffusion == nil || e.Fast != nil || e.Counted || e.Rule.Features.Remembers() {
 		return nil
 	}
 	own, jumps := p.Noise, false

@@ -228,17 +228,9 @@ func (m *Matcher) gradientPairs(j, n, p int, a, b *formula.Node) algebra.Expr {
 	for i := 1; i < j; i++ {
 		for degree := 1; degree < n; degree++ {
 			for q := 2 * i; q <= p-2*(j-i); q++ {
-				terms = append(terms, Outer(algebra.Grad(m.taylor(i, degree, q), a), algebra.Grad(m.taylor(j-i, n-degree, p-q), b), a, b))
+				terms = append(terms, algebra.Outer(algebra.Grad(m.taylor(i, degree, q), a), algebra.Grad(m.taylor(j-i, n-degree, p-q), b)))
 			}
 		}
 	}
 	return algebra.Add(terms...)
-}
-
-// Outer returns u wᵀ for values of the shapes of the states a and b.
-func Outer(u, w algebra.Expr, a, b *formula.Node) algebra.Expr {
-	if a.Shape.Rank == 0 || b.Shape.Rank == 0 {
-		return algebra.Mul(u, w)
-	}
-	return algebra.Einsum("i,j->ij", u, w)
 }

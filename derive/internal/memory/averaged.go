@@ -40,7 +40,10 @@ func (r *reduction) state(symbol *formula.Node) fastState {
 	return r.fast[slices.Index(r.symbols, symbol)]
 }
 
-func newAveraged(r *reduction) *averaged {
+func (r *reduction) averaged() (Reduction, error) {
+	if k := slices.IndexFunc(r.fast, func(u fastState) bool { return isHidden(u.Symbol) && u.noisy }); k >= 0 {
+		return nil, r.fast[k].Pos.Errorf("no closed form was found, and an average is not taken over a delay of a fast state")
+	}
 	v := &averaged{reduction: r}
 	frozen := ruleof.Frozen(r.rule)
 	for _, k := range r.slow {
@@ -48,7 +51,7 @@ func newAveraged(r *reduction) *averaged {
 		v.observed = append(v.observed, algebra.Fold(a))
 		v.drifts = append(v.drifts, v.mean(a, frozen))
 	}
-	return v
+	return v, nil
 }
 
 // afterUpdate returns a slow state's step per η. If that sees the samples and the old fast
@@ -94,6 +97,9 @@ func (v *averaged) mean(a algebra.Expr, frozen []*formula.Node) *formula.Node {
 // EF/(1 − λ) + (F − EF)/√(1 − λ²).
 func (v *averaged) closedMean(term algebra.Expr) (mean algebra.Expr, ok bool) {
 	held := slices.DeleteFunc(slices.Clone(v.groups), func(g group) bool { return term.Degree(g.symbols()...) == 0 })
+	if v.rule.Features.Shuffle != nil && (len(held) > 0 || slices.ContainsFunc(term.Labels(), func(l formula.Label) bool { return isSample(l) && l.Arg != nil })) {
+		return mean, false
+	}
 	if len(held) == 0 {
 		return algebra.Expect(term), true
 	}

@@ -69,6 +69,7 @@ func (s *system) split(e algebra.Expr) row {
 		case degree == formula.Unbounded || len(s.monomials) == maxMonomials:
 			panic(&algebra.Error{Message: "the update is not a polynomial in the noisy fast states, so no closed form was found for its average"})
 		}
+		s.checkProduct(m)
 		if _, seen := s.places[m.Key()]; !seen {
 			s.places[m.Key()], s.monomials = len(s.monomials), append(s.monomials, m)
 		}
@@ -85,8 +86,11 @@ func (r *reduction) step(m algebra.Expr) algebra.Expr {
 			next[u.Symbol] = r.linearise(u.next)
 		}
 	}
-	return algebra.Expect(algebra.Substitute(m, next))
+	return r.expect(algebra.Substitute(m, next))
 }
+
+// expect returns the mean over one step's draws.
+func (r *reduction) expect(e algebra.Expr) algebra.Expr { return r.batches.weigh(algebra.Expect(e)) }
 
 // solve returns X(e), where X is linear and X(m) = source(m, c) + X(Tm − c) for each monomial
 // m, with c the part of Tm that is free of the fast states. prepare is applied to each Tm.

@@ -270,7 +270,7 @@ func (r *reduction) contracts(g group) error {
 func (r *reduction) rates() (rates []*formula.Node) {
 	var all []*formula.Node
 	for _, g := range r.groups {
-		if g.felt || g.states[0].Name == r.extinct {
+		if g.felt && !r.isWindow(g.states[0].Symbol) || g.states[0].Name == r.extinct {
 			all = append(all, r.factors(g)...)
 		}
 	}

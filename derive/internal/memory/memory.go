@@ -23,6 +23,8 @@ type Reduction interface {
 	Average(algebra.Expr) algebra.Expr
 	// Instant returns the random part of a step's coefficient, if that depends on nothing remembered.
 	Instant(algebra.Expr) (algebra.Expr, bool)
+	// Leftover returns the blocks of a term in η of the diffusion matrix that Steps do not give, or nil.
+	Leftover() [][]algebra.Expr
 	// Elimination describes what was taken out, for an equation of the order. It is nil if nothing was.
 	Elimination(order int) *Elimination
 }
@@ -77,8 +79,11 @@ func (memoryless) Average(e algebra.Expr) algebra.Expr         { return e }
 func (memoryless) Instant(e algebra.Expr) (algebra.Expr, bool) { return e.RandomPart(), true }
 func (memoryless) Elimination(int) *Elimination                { return nil }
 
-func (r *reduction) Slow() []int              { return r.slow }
-func (r *reduction) Steps() []*algebra.Series { return r.steps }
+func (memoryless) Leftover() [][]algebra.Expr { return nil }
+
+func (r *reduction) Leftover() [][]algebra.Expr { return nil }
+func (r *reduction) Slow() []int                { return r.slow }
+func (r *reduction) Steps() []*algebra.Series   { return r.steps }
 
 func (r *reduction) Instant(e algebra.Expr) (algebra.Expr, bool) {
 	random := r.quieten(e).RandomPart()
@@ -86,17 +91,22 @@ func (r *reduction) Instant(e algebra.Expr) (algebra.Expr, bool) {
 }
 
 func (r *reduction) describe() *Elimination {
-	return &Elimination{Fast: r.symbols, Unfelt: slices.DeleteFunc(slices.Clone(r.symbols), r.isFelt),
-		Rates: r.rates(), Decay: r.decay(), Lag: r.lag()}
+	own := slices.DeleteFunc(slices.Clone(r.symbols), isHidden)
+	return &Elimination{Fast: own, Unfelt: slices.DeleteFunc(slices.Clone(own), r.isFelt), Rates: r.rates(), Decay: r.decay(), Lag: r.lag()}
 }
 
 func (r *reduction) Elimination(order int) *Elimination {
 	out := r.describe()
-	out.Correctors, out.Mean = r.correctors, func(k int) [2]*formula.Node { return r.mean(r.fast[k]) }
+	out.Correctors, out.Mean = r.correctors, func(k int) [2]*formula.Node { return r.mean(r.state(out.Fast[k])) }
 	if order == 1 {
 		return out
 	}
-	out.TakeOver = each.Of(r.correctors, func(c algebra.Expr) *formula.Node { return formula.Substitute(algebra.Fold(c), r.units) })
+	out.TakeOver = each.Of(r.correctors, func(c algebra.Expr) *formula.Node {
+		if slices.ContainsFunc(c.Symbols(), func(u *formula.Node) bool { return isHidden(u) && slices.Contains(r.symbols, u) }) {
+			c = c.Times(0, 1) // it has mean zero, so order 2 holds without it
+		}
+		return formula.Substitute(algebra.Fold(c), r.units)
+	})
 	failure := algebra.Try(func() { out.Shift, out.StartShift, out.Involved = r.findShift() })
 	if failure != nil {
 		out.Involved = "no closed form was found for the shift of the start"

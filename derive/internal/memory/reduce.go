@@ -2,11 +2,13 @@ package memory
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
 	"github.com/sme/sme/internal/each"
+	"github.com/sme/sme/internal/feature"
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -25,7 +27,11 @@ type reduction struct {
 	slow   []int
 	fast   []fastState // each after those that it depends on
 
-	groups []group
+	groups  []group
+	order   int
+	delays  []feature.Delay
+	windows map[*formula.Node]window
+	batches batches
 
 	symbols  []*formula.Node // of the fast states
 	rescaled []int
@@ -47,17 +53,73 @@ type fastState struct {
 	rest  algebra.Expr
 }
 
-// Reduce returns the reduction of a rule, for an equation of the order.
-func Reduce(rule *model.Rule, order int) (Reduction, error) {
-	r := &reduction{rule: rule, states: slices.Clone(rule.States), transients: findTransients(rule), units: map[*formula.Node]*formula.Node{}}
-	if !slices.ContainsFunc(Increments(r.Settled(), rule.Implicit), func(s *algebra.Series) bool { return s.Lead(1) < 1 }) {
+// Reduce returns the reduction of a rule, for an equation of the order. It also returns the
+// delays that had to be taken at their values.
+func Reduce(rule *model.Rule, order int) (Reduction, []feature.Count, error) {
+	var r Reduction
+	var err error
+	failure := algebra.Try(func() {
+		r, err = inOrder(rule, order)
+		if err == nil && rule.Features.Delays != nil {
+			tryWindows(r, order)
+		}
+	})
+	if !errors.Is(err, inexact{}) && !errors.Is(failure, errInexact) {
+		return r, nil, cmp.Or(rule.Locate(failure), err)
+	}
+	written, fixed, err := writtenOut(rule)
+	if err != nil {
+		return nil, nil, err
+	}
+	r, err = inOrder(written, order)
+	return r, fixed, err
+}
+
+// tryWindows takes the means that the matching will, so that a window that is inexact shows now.
+func tryWindows(r Reduction, order int) {
+	for _, step := range r.Steps() {
+		r.Average(algebra.Expect(step.At(2 * order)))
+		for _, other := range r.Steps() {
+			r.Average(algebra.Expect(algebra.Outer(step.At(2), other.At(2))))
+		}
+	}
+}
+
+// inOrder returns the reduction for the rule's order of samples. Where reshuffling leaves no
+// closed form, order 1 is an average over reshuffled sequences.
+func inOrder(rule *model.Rule, order int) (r Reduction, err error) {
+	if rule.Features.Shuffle == nil {
+		return reduce(rule, order, nil)
+	}
+	failure := algebra.Try(func() { r, err = newShuffled(rule, order) })
+	switch {
+	case failure == nil:
+		return r, err
+	case order > 1 || rule.Implicit || errors.Is(failure, errInexact):
+		panic(failure)
+	}
+	open := newReduction(rule, order, nil)
+	err = open.prepare()
+	if err != nil {
+		return nil, err
+	}
+	return open.averaged()
+}
+
+func newReduction(rule *model.Rule, order int, marked batches) *reduction {
+	return &reduction{rule: rule, order: order, states: slices.Clone(rule.States), delays: rule.Features.Delays, batches: marked,
+		transients: findTransients(rule), units: map[*formula.Node]*formula.Node{}, windows: map[*formula.Node]window{}}
+}
+
+// reduce returns the reduction for independent samples.
+func reduce(rule *model.Rule, order int, marked batches) (Reduction, error) {
+	r := newReduction(rule, order, marked)
+	if r.delays == nil && !slices.ContainsFunc(Increments(r.Settled(), rule.Implicit), func(s *algebra.Series) bool { return s.Lead(1) < 1 }) {
 		return memoryless{rule}, nil
 	}
-	for _, stage := range []func() error{r.checkJumps, r.rescale, r.dropExtinct, r.classify, r.checkTransients, r.checkRest} {
-		err := stage()
-		if err != nil {
-			return nil, err
-		}
+	err := r.prepare()
+	if err != nil {
+		return nil, err
 	}
 	steps := Increments(r.Settled(), false)
 	leading := each.Of(r.slow, func(k int) algebra.Expr { return steps[k].At(2) })
@@ -65,12 +127,24 @@ func Reduce(rule *model.Rule, order int) (Reduction, error) {
 	case open && order > 1:
 		return nil, r.noClosedForm(u)
 	case open:
-		return newAveraged(r), nil
+		return r.averaged()
 	case order > 2:
-		return nil, r.fast[0].Pos.Errorf("%s is a fast state, and such rules are supported at orders 1 and 2", r.fast[0].Name)
+		return nil, r.fast[0].Pos.Errorf("rules with fast states or delays are supported at orders 1 and 2")
 	}
 	r.changeVariables(leading)
 	return r, nil
+}
+
+// prepare sorts the states into slow and fast ones.
+func (r *reduction) prepare() error {
+	stages := []func() error{r.checkJumps, r.rescale, r.addWindows, r.dropExtinct, r.classify, r.checkTransients, r.checkRest}
+	for _, stage := range stages {
+		err := stage()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // checkJumps refuses the steps that no fast state can explain.
@@ -78,6 +152,12 @@ func (r *reduction) checkJumps() error {
 	for k, s := range Increments(r.Settled(), r.rule.Implicit) {
 		if s.Lead(0) < 0 || r.rule.Implicit && s.Lead(1) < 1 {
 			return r.jumps(r.states[k])
+		}
+		if r.delays != nil && r.rule.Implicit {
+			return r.delays[0].Pos.Errorf("a delay is not supported in an implicit rule")
+		}
+		if k == r.rule.Main && slices.ContainsFunc(r.delays, func(d feature.Delay) bool { return s.At(0).Degree(d.Symbol) > 0 }) {
+			return inexact{}
 		}
 		err := r.checkCancelling(r.states[k], s)
 		if err != nil {
@@ -142,7 +222,10 @@ func (r *reduction) admit(g group) error {
 		return r.noContraction(g.states[0])
 	}
 	err := r.contracts(g)
-	if err != nil {
+	if len(g.states) > 1 && slices.ContainsFunc(g.symbols(), r.isWindow) {
+		return inexact{}
+	}
+	if err != nil && !r.isWindow(g.states[0].Symbol) {
 		return err
 	}
 	driven := slices.ContainsFunc(g.states, func(u fastState) bool {
@@ -178,7 +261,7 @@ func (r *reduction) changeVariables(leading []algebra.Expr) {
 	back := map[*formula.Node]*formula.Node{}
 	var moves []*formula.Node
 	for a, k := range r.slow {
-		r.correctors = append(r.correctors, r.corrector(algebra.Expect(leading[a])))
+		r.correctors = append(r.correctors, r.corrector(r.expect(leading[a])))
 		z, corrector := states[k], formula.Mul(formula.Eta, algebra.Fold(r.correctors[a]))
 		moves = append(moves, formula.Add(z.Next, formula.Neg(z.Symbol), r.change(corrector)))
 		back[z.Symbol] = formula.Sub(z.Symbol, corrector)
@@ -210,11 +293,14 @@ func (r *reduction) mean(u fastState) (terms [2]*formula.Node) {
 		offset := formula.Substitute(formula.Mul(formula.Eta, unit), map[*formula.Node]*formula.Node{u.Symbol: formula.Zero(u.Symbol.Shape)})
 		return [2]*formula.Node{algebra.Fold(algebra.FromFormula(formula.Neg(offset))), terms[0]}
 	}
+	if r.rule.Features.Shuffle != nil { // the order of samples would add to the second
+		return terms
+	}
 	own := *r
 	_ = algebra.Try(func() { // without it, the leading term stands alone
 		change := new(algebra.Expander).Expand(r.change(algebra.Fold(own.corrector(leaf)))).At(2)
 		if !change.CrossesJump() {
-			terms[1] = algebra.Fold(own.Average(algebra.Expect(change)))
+			terms[1] = algebra.Fold(own.Average(r.expect(change)))
 		}
 	})
 	return terms

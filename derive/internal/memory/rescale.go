@@ -35,39 +35,53 @@ func (r *reduction) rescale() error {
 		if balance.Degree(z.Symbol) == 0 {
 			balance = jump
 		}
-		λ, rest, ok := r.affinePart(algebra.Substitute(balance, resting), z.Symbol)
-		if !ok || λ.IsZero() || len(rest.Labels()) > 0 {
+		balance = algebra.Substitute(balance, resting)
+		λ, rest, ok := r.affinePart(r.expect(balance), z.Symbol)
+		if !ok || λ.IsZero() {
 			return r.jumps(main)
 		}
 		value := map[*formula.Node]algebra.Expr{z.Symbol: algebra.Together(algebra.Mul(rest, algebra.Pow(algebra.FromFormula(λ), -1, 1)).Times(-1, 1))}
+		if len(algebra.Together(algebra.Substitute(balance, value)).Labels()) > 0 { // it is at rest only on average
+			return r.jumps(main)
+		}
 		for s, e := range resting {
 			resting[s] = algebra.Together(algebra.Substitute(e, value))
 		}
 		resting[z.Symbol], r.rescaled = value[z.Symbol], append(r.rescaled, k)
 	}
+	rests := map[int]*formula.Node{}
+	for _, k := range r.rescaled {
+		rests[k] = algebra.Fold(resting[r.states[k].Symbol])
+	}
+	r.measureFromRest(rests)
+	var x algebra.Expander
+	for _, k := range r.rescaled {
+		if z := r.states[k]; x.Expand(z.Start).Lead(0) < 0 {
+			return z.Pos.Errorf("%s does not start at rest, so %s jumps by O(1) in the first steps", z.Name, main.Name).
+				Hintf("write: start %s = %s", z.Name, notation.String(notation.Source, rests[k]))
+		}
+	}
+	return nil
+}
+
+// measureFromRest replaces each of the given states s by (s − rest)/η.
+func (r *reduction) measureFromRest(rests map[int]*formula.Node) {
 	old := map[*formula.Node]*formula.Node{}
 	next := map[*formula.Node]*formula.Node{formula.Time: formula.Add(formula.Time, formula.Eta)}
 	start := map[*formula.Node]*formula.Node{formula.Time: r.rule.StartTime}
 	for _, z := range r.states {
 		next[z.Symbol], start[z.Symbol] = z.Next, z.Start
 	}
-	var x algebra.Expander
-	for _, k := range r.rescaled {
+	for k, rest := range rests {
 		z := &r.states[k]
-		rest := algebra.Fold(resting[z.Symbol])
 		old[z.Symbol] = formula.Add(rest, formula.Mul(formula.Eta, z.Symbol))
 		r.units[z.Symbol] = formula.Div(formula.Sub(z.Symbol, rest), formula.Eta)
 		z.Next = formula.Div(formula.Sub(z.Next, formula.Substitute(rest, next)), formula.Eta)
 		z.Start = formula.Div(formula.Sub(z.Start, formula.Substitute(rest, start)), formula.Eta)
-		if x.Expand(z.Start).Lead(0) < 0 {
-			return z.Pos.Errorf("%s does not start at rest, so %s jumps by O(1) in the first steps", z.Name, main.Name).
-				Hintf("write: start %s = %s", z.Name, notation.String(notation.Source, rest))
-		}
 	}
 	for k, z := range r.states {
 		if len(old) > 0 {
 			r.states[k].Next = formula.Substitute(z.Next, old)
 		}
 	}
-	return nil
 }

@@ -17,10 +17,10 @@ import (
 // rule's own. It is c, or, where c is only a linearisation or the rule counts its steps,
 // Σₖ (a(x, uₖ, k) − ⟨a⟩) along the mean transient. If it finds none, it says why.
 func (r *reduction) findShift() (shifts, fromStart []*formula.Node, involved string) {
-	// A user cannot give the rescaled states, and the linearisation holds only at rest.
+	// A user cannot give the rescaled or hidden states, and the linearisation holds only at rest.
 	given, atRest := map[*formula.Node]*formula.Node{}, r.startAtRest()
 	for _, u := range r.fast {
-		if slices.Contains(r.rescaled, u.place) {
+		if slices.Contains(r.rescaled, u.place) || isHidden(u.Symbol) {
 			given[u.Symbol] = algebra.Fold(new(algebra.Expander).Expand(u.Start).At(0))
 		}
 	}
@@ -71,10 +71,10 @@ func (r *reduction) transientSum(state int) (sum *formula.Node, involved string)
 		path[symbol] = formula.Pow(n.Args[0], formula.Substitute(algebra.Fold(algebra.FromFormula(exponent)), map[*formula.Node]*formula.Node{count: k}))
 		return symbol
 	}), false)
-	a := algebra.Expect(steps[state].At(2))
+	a := r.expect(steps[state].At(2))
 	var noisy []*formula.Node
 	for _, g := range r.groups {
-		if !g.felt {
+		if !g.felt || r.windows[g.states[0].Symbol].ofSteps {
 			continue
 		}
 		u, λ := r.state(g.states[0].Symbol), g.rates[0][0]
@@ -82,14 +82,14 @@ func (r *reduction) transientSum(state int) (sum *formula.Node, involved string)
 			noisy = append(noisy, u.Symbol)
 		}
 		steady := algebra.Add(algebra.Leaf(u.Symbol), steps[u.place].At(0)).Equal(u.next)
-		geometric := steady && !g.random && algebra.Substitute(u.next, zero(u.Symbol)).Degree(r.symbols...) == 0
+		geometric := steady && !r.isWindow(u.Symbol) && !g.random && algebra.Substitute(u.next, zero(u.Symbol)).Degree(r.symbols...) == 0
 		if !geometric || a.Degree(noisy...) > 1 || !r.rule.StartTime.IsZero() && r.transients != nil {
-			return nil, u.Name
+			return nil, shownName(u.State)
 		}
 		rest := algebra.Fold(r.Average(algebra.Leaf(u.Symbol)))
 		path[u.Symbol] = formula.Add(rest, formula.Mul(formula.Pow(λ, k), formula.Sub(u.Symbol, rest)))
 	}
-	limit := r.Average(algebra.Expect(Increments(r.Settled(), false)[state].At(2)))
+	limit := r.Average(r.expect(Increments(r.Settled(), false)[state].At(2)))
 	if a.Equal(limit) {
 		return formula.Zero(r.states[state].Symbol.Shape), ""
 	}

@@ -92,3 +92,6 @@ func (r *reduction) dropExtinct() error {
 	}
 	return nil
 }
+
+// WithoutTransients returns a rule's states once the powers like β^k have died away.
+func WithoutTransients(rule *model.Rule) []model.State { return newReduction(rule, 1, nil).Settled() }

@@ -13,9 +13,11 @@ import (
 
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/feature"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/stationary"
+	"gonum.org/v1/gonum/floats"
 )
 
 // Witness is a point at which a formula is not zero.
@@ -116,7 +118,7 @@ func randomProblem(dim int, gaussian bool) string {
 // The point has values for the symbols of the other formulas too.
 func (t *Tester) Find(n *formula.Node, others ...*formula.Node) (*Witness, error) {
 	for dim := 3 + len(t.instances); t.random && dim <= 5; dim++ {
-		in, err := t.rule.On(model.Source{Name: "a random problem", Text: randomProblem(dim, t.rule.Gaussian)})
+		in, err := t.rule.On(model.Source{Name: feature.Generic, Text: randomProblem(dim, t.rule.Gaussian)})
 		if err != nil {
 			return nil, err
 		}
@@ -216,6 +218,12 @@ func (t *Tester) point(in *model.Instance, general *formula.Node, special []*for
 		point[n.Name], drawn[n.Name] = v, v
 	}
 	formula.Walk(draw, special...)
+	for _, c := range t.rule.Features.Constraints {
+		formula.Walk(draw, c.Value)
+		if z := drawn[t.rule.States[c.State].Name]; z != nil {
+			putOn(c, z, point)
+		}
+	}
 	return point, drawn
 }
 
@@ -235,4 +243,37 @@ func Value(w *Witness, n *formula.Node) []float64 {
 	}
 	v, _ := w.on.Eval(n, w.point)
 	return v
+}
+
+// putOn moves a vector onto a constraint. On a simplex its entries are made positive.
+func putOn(c feature.Constraint, z []float64, point numeric.Point) {
+	value, err := numeric.New(point).Eval(c.Value)
+	if err != nil {
+		return
+	}
+	size := floats.Norm(z, 2)
+	if !c.Norm {
+		size = floats.Norm(z, 1)
+	}
+	for i := range z {
+		z[i] *= value[0] / size
+		if !c.Norm {
+			z[i] = math.Abs(z[i])
+		}
+	}
+}
+
+// Outcome returns n with each of its draws at a typical outcome that Find varies: a sample
+// becomes the full objective, and a normal noise a symbol. Over any other it takes the mean.
+func Outcome(n *formula.Node) *formula.Node {
+	fix := formula.Rewriter{Node: func(m *formula.Node) *formula.Node {
+		switch free := slices.Contains(n.Free(), m.Label); {
+		case free && m.Op == formula.OpCall:
+			return formula.Call(formula.Objective{Name: m.Name, Field: m.Field}, m.Shape.Rank, m.Args[0], m.Args[1:]...)
+		case free && m.Label.Law == formula.Normal:
+			return formula.Symbol(m.Label.Name, m.Shape)
+		}
+		return m
+	}}
+	return formula.Expect(fix.Rewrite(n))
 }
