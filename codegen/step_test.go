@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/expr-lang/expr"
-
 	"github.com/sme/sme/generated/adam"
 	"github.com/sme/sme/generated/msgd"
 	"github.com/sme/sme/generated/rmsprop"
@@ -42,7 +41,7 @@ func (coupled) HessVec(_, _, _ []float64)                           {}
 func (coupled) Deriv3(_, _, _, _ []float64)                         {}
 func (coupled) SampleHessVec(_, _, _ []float64, _ int, _ []float64) {}
 
-func each(op func(a, b float64) float64) func(args ...any) (any, error) {
+func entrywise(op func(a, b float64) float64) func(args ...any) (any, error) {
 	return func(args ...any) (any, error) {
 		var out vector
 		isVector := false
@@ -70,7 +69,7 @@ func each(op func(a, b float64) float64) func(args ...any) (any, error) {
 func runText(t *testing.T, text string, env map[string]any) {
 	options := []expr.Option{
 		expr.Function("grad", func(args ...any) (any, error) { return sampleGradient(args[0].(int), args[1].(vector)), nil }, new(func(int, vector) vector)),
-		expr.Function("sqrt", each(func(a, _ float64) float64 { return math.Sqrt(a) }), new(func(vector) vector), new(func(float64) float64)),
+		expr.Function("sqrt", entrywise(func(a, _ float64) float64 { return math.Sqrt(a) }), new(func(vector) vector), new(func(float64) float64)),
 		expr.Function("norm", func(args ...any) (any, error) {
 			v := args[0].(vector)
 			return math.Hypot(v[0], math.Hypot(v[1], v[2])), nil
@@ -83,7 +82,7 @@ func runText(t *testing.T, text string, env map[string]any) {
 		"plus": {"+", func(a, b float64) float64 { return a + b }}, "minus": {"-", func(a, b float64) float64 { return a - b }},
 		"times": {"*", func(a, b float64) float64 { return a * b }}, "over": {"/", func(a, b float64) float64 { return a / b }}, "power": {"^", math.Pow},
 	} {
-		options = append(options, expr.Function(name, each(op.do), new(func(vector, vector) vector), new(func(vector, float64) vector),
+		options = append(options, expr.Function(name, entrywise(op.do), new(func(vector, vector) vector), new(func(vector, float64) vector),
 			new(func(float64, vector) vector), new(func(vector, int) vector)), expr.Operator(op.sign, name))
 	}
 	for line := range strings.FieldsFuncSeq(strings.ReplaceAll(text, "'", "Next"), func(r rune) bool { return r == '\n' }) {

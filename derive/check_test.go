@@ -12,8 +12,10 @@ import (
 	"testing"
 
 	"github.com/sme/sme/derive"
+	"github.com/sme/sme/derive/internal/guard"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/algebra"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
 )
@@ -21,7 +23,7 @@ import (
 // existing returns a rule's equation, or nil if none has that order.
 func existing(t *testing.T, rule *model.Rule, opt derive.Options) *derive.Equation {
 	e, err := derive.Derive(rule, opt)
-	if errors.As(err, new(*derive.Obstruction)) || err != nil && opt.Order > 1 && strings.Contains(err.Error(), "across a jump") {
+	if errors.As(err, new(*derive.Obstruction)) || opt.Order > 1 && errors.As(err, new(*guard.Jump)) {
 		return nil
 	}
 	return must(e, err)(t)
@@ -41,6 +43,9 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 	for _, src := range untunedRules(t) {
 		rows = append(rows, row{src.Title(), "", 1}, row{src.Title(), "", 2})
 	}
+	for _, rule := range []string{"optax-lamb", "optax-lion", "optax-adan", "optax-yogi", "optax-amsgrad", "optax-novograd"} {
+		rows = append(rows, row{rule, "", 0})
+	}
 	for k, c := range rows {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			t.Parallel()
@@ -48,13 +53,15 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 			on := onProblem(t, rule, c.problem)
 			e := existing(t, rule, derive.Options{Order: c.order, On: on})
 			if e == nil {
-				if k < listed || c.order == 1 {
+				if k < listed || c.order < 2 {
 					t.Fatal("no equation")
 				}
 				return
 			}
 			claim := must(e.Write(derive.Layout{Format: derive.Claim}))(t)
-			if v := must(tryCheck(rule, on, claim))(t); !v.Holds || v.Order != c.order || len(v.Notes) > len(e.Notes) {
+			v := must(tryCheck(rule, on, claim))(t)
+			notes := slices.DeleteFunc(v.Notes, func(note string) bool { return strings.HasPrefix(note, "the equation takes over") })
+			if !v.Holds || v.Order != e.Order || len(notes) > len(e.Notes) {
 				t.Errorf("%s\n%v", claim, v)
 			}
 		})
@@ -62,7 +69,8 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 }
 
 func TestAnyChangedTermIsRejectedInItsPlace(t *testing.T) {
-	for seed, src := range untunedRules(t) {
+	tuned := each.Of([]string{"torch-adamw", "torch-adagrad"}, func(name string) model.Source { return model.Source{Name: name} })
+	for seed, src := range append(untunedRules(t), tuned...) {
 		t.Run(src.Title(), func(t *testing.T) {
 			t.Parallel()
 			rule, random := parse(t, src.Title()), rand.New(rand.NewPCG(uint64(seed), 0))

@@ -134,10 +134,11 @@ func TestHandover(t *testing.T) {
 	for rule, want := range map[string]bool{
 		buffer + "param c = 1; b = 1 - c*eta; m = 0.9*m + 0.1*g; v = b*v + (1 - b)*g^2\n" +
 			"x -= eta*m/(1 - 0.9^(k + 1))/sqrt(v/(1 - b^(k + 1)))": true,
-		"state x, a; x -= eta*grad(f[i], x); a += (x - a)/(k + 1)":                          true,
-		"state x, v; v = (k - 1)/(k + 2)*v - eta*grad(f[i], x); x += eta*v":                 true,
-		"x -= eta*grad(f[i], x)/sqrt(k + 1)":                                                true,
-		"state x, m, v; g = grad(f, x); m = m/2 + g; v = v/2 + m^2; x -= eta*m/sqrt(v + 1)": true,
+		"state x, a; x -= eta*grad(f[i], x); a += (x - a)/(k + 1)":                                true,
+		"state x, v; v = (k - 1)/(k + 2)*v - eta*grad(f[i], x); x += eta*v":                       true,
+		"param eta = 0.001; state x, p; g = grad(f[i], x); x -= eta*(g + sign(k)*(g - p)); p = g": true,
+		"x -= eta*grad(f[i], x)/sqrt(k + 1)":                                                      true,
+		"state x, m, v; g = grad(f, x); m = m/2 + g; v = v/2 + m^2; x -= eta*m/sqrt(v + 1)":       true,
 		"heavy-ball": false, "adam": false, "snag-varying": false, "rmsprop": false,
 	} {
 		e := must(derive.Derive(parse(t, rule), derive.Options{Order: 2}))(t)
@@ -261,6 +262,7 @@ func TestClaimsAboutTheNewEquations(t *testing.T) {
 		{adagrad, descent + "dv = square/eta0*dt", true},
 		{adagrad, descent + "dv = square/eta*dt", true},
 		{adagrad, descent + "dv = square*dt", false},
+		{adagrad, descent + "dv = 1.0000001*square/eta*dt", false},
 		{adagrad, descent + "dv = grad(f, x)^2/eta*dt", false},
 		{rmsprop, descent + "dv = (1 - b)/eta*(square - v)*dt", true},
 		{rmsprop, descent + "dv = (1 - b)*(square - v)*dt", false},

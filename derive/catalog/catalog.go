@@ -93,8 +93,14 @@ func DefaultProblem(rule *model.Rule) model.Source {
 		name = "rotation"
 	}
 	for _, c := range rule.Features.Constraints {
-		if c.State == rule.Main {
-			name = map[bool]string{true: "bowl-sphere", false: "bowl-simplex"}[c.Norm]
+		switch {
+		case c.State != rule.Main:
+		case !c.Norm:
+			name = "bowl-simplex"
+		case name == "rotation":
+			name = "pca"
+		default:
+			name = "bowl-sphere"
 		}
 	}
 	s, _ := Problem(name)

@@ -11,16 +11,25 @@ import (
 
 // This file reads what a claim says of averages over fast states, and of pushes at an edge.
 
+// etaSearch is how many half powers of η are looked through: more than an averaged equation's order can see.
+const etaSearch = 4
+
 // averageCall reads average(e) and longrun(a, b).
 func (s *scope) averageCall(c invocation) *formula.Node {
 	if s.frozen == nil {
 		panic(c.callee.Pos.Errorf("%s is only for claims", c.callee.Text).Hintf("E(e) is the mean over a step's samples and noise"))
 	}
 	args := each.Of(s.evalAll(c.args), func(n *formula.Node) *formula.Node {
+		// In its canonical form equal averages are one, and a slow rate's (1 − β)/η holds no η.
+		_ = algebra.Try(func() { // another form is compared in numbers
+			series := new(algebra.Expander).Expand(n)
+			if series.Lead(0) == 0 && series.With(map[int]algebra.Expr{0: {}}).Lead(etaSearch) == etaSearch {
+				n = algebra.Fold(series.At(0))
+			}
+		})
 		if n.Shape.Rank > 1 || n.Uses(formula.Eta) || formula.Contains(formula.IsAveraged, n) {
 			panic(c.callee.Pos.Errorf("%s takes scalars and vectors that hold no eta and no other average", c.callee.Text))
 		}
-		_ = algebra.Try(func() { n = algebra.Fold(algebra.FromFormula(n)) }) // so that equal forms are one; another is compared in numbers
 		return n
 	})
 	if len(args) == 1 {

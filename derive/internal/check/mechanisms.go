@@ -3,6 +3,7 @@ package check
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/sme/sme/derive/internal/equation"
@@ -38,10 +39,20 @@ func (c *checker) atTunedStep(e *equation.Equation, before int) {
 	if c.rule.Tuning == nil || len(c.Differences) == before {
 		return
 	}
-	tuned := map[*formula.Node]*formula.Node{formula.Eta: formula.TunedEta}
+	// The step size is varied as a symbol of size 1, so that no power of it is too small to see.
+	step := formula.Parameter("step size")
+	inOneStep := func(n *formula.Node) *formula.Node {
+		rates := map[*formula.Node]*formula.Node{}
+		formula.Walk(func(m *formula.Node) {
+			if m.Op == formula.OpWhole && m.Uses(formula.TunedEta) {
+				rates[m] = formula.Parameter("rate " + strconv.Itoa(len(rates)))
+			}
+		}, n)
+		return formula.Substitute(formula.Substitute(n, rates), map[*formula.Node]*formula.Node{formula.Eta: step, formula.TunedEta: step})
+	}
 	same := func(claimed *formula.Node, terms []algebra.Expr) bool {
 		derived := match.Sum(len(terms), claimed.Shape, func(q int) *formula.Node { return algebra.Fold(c.resize(terms[q])) })
-		w, err := c.tester.Find(formula.Substitute(formula.Sub(claimed, derived), tuned))
+		w, err := c.tester.Find(algebra.Fold(algebra.FromFormula(inOneStep(formula.Sub(claimed, derived)))))
 		return w == nil && err == nil
 	}
 	for a, k := range e.States {

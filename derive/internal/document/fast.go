@@ -26,7 +26,8 @@ func (e writer) fastRemarks() []sentence {
 	lines = append(lines, e.means()...)
 	rates := slices.DeleteFunc(slices.Clone(e.Fast.Rates), (*formula.Node).IsZero)
 	if len(e.Fast.Unfelt) == len(e.Fast.Fast) && len(rates) == 0 {
-		return append(lines, say("The other states do not depend on them, so the equation needs no transient; these means do."))
+		return append(lines, say("The other states do not depend on them. A mean holds after its state's own transient, "+
+			"and while the time that the state remembers is short."))
 	}
 	if len(rates) == 0 {
 		return append(lines, plain("The equation holds from the %s step on.", ordinal(e.Fast.Lag+1)))
@@ -120,11 +121,11 @@ func (e writer) writeChain(d *document) {
 		return
 	}
 	if len(chain.States) == 0 {
-		d.paragraph(say("Angle brackets are a mean along the sequence of samples, with the states frozen, and LongCov is the sum over all lags " +
+		d.paragraph(say("Angle brackets around one term are its mean along the sequence of samples, with the states frozen, and LongCov is the sum over all lags " +
 			"of the covariances along it."))
 		return
 	}
-	d.paragraph(say("Angle brackets are a mean along the stationary sequence of the fast states, with the slow ones frozen, and LongCov is " +
+	d.paragraph(say("Angle brackets around one term are its mean along the stationary sequence of the fast states, with the slow ones frozen, and LongCov is " +
 		"the sum over all lags of the covariances along it. The fast states follow"))
 	d.equations(each.Of(chain.States, func(z model.State) notation.Row {
 		if sum := writtenOut(z); sum != nil {
@@ -133,7 +134,7 @@ func (e writer) writeChain(d *document) {
 		return notation.Row{Left: notation.Next(z.Symbol), Right: z.Next}
 	})...)
 	if slices.ContainsFunc(chain.States, func(z model.State) bool { return writtenOut(z) != nil }) {
-		d.paragraph(say("where a sample with the subscript k is the one drawn k steps before the latest."))
+		d.paragraph(say("where k = 0, 1, ... counts back through the samples that they have seen."))
 	}
 }
 

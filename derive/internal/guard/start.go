@@ -60,8 +60,9 @@ func (s *start) trouble(n *formula.Node) string {
 	power := series.Lead(memory.LeadSearch)
 	lead := series.At(power)
 	if formula.IsKink(n) {
+		// The kink lies some steps after the start; or the first step sits on a jump, as with sign(k).
 		later := !series.At(power+1).IsZero() || !series.At(power+2).IsZero()
-		early := s.atZero && later && algebra.VanishesAt(algebra.Fold(lead), formula.Time)
+		early := s.atZero && (later || n.Name == "sign") && algebra.VanishesAt(algebra.Fold(lead), formula.Time)
 		if early && s.Order > 1 || s.switchesSoon(u) {
 			return "the rule changes its form in its first steps"
 		}

@@ -36,7 +36,7 @@ func Caps(e *equation.Equation) error {
 			}
 			capped[n] = a
 			e.Notes = append(e.Notes, fmt.Sprintf("once eta is small, %s is %s wherever its other argument is positive, and it is taken so",
-				notation.String(notation.Source, n), notation.String(notation.Source, a)))
+				shown(n), shown(a)))
 		}
 	}, ruleof.Updates(e.Working)...)
 	if len(capped) > 0 {
@@ -54,11 +54,14 @@ func Switches(e *equation.Equation) error {
 	var x algebra.Expander
 	tester, count := witness.NewTester(e.Rule, nil), 0
 	resolve := formula.Rewriter{Node: func(n *formula.Node) *formula.Node {
-		if !formula.IsKink(n) || !isSlowSchedule(formula.RoughAt(n)) {
+		if !formula.IsKink(n) || !n.Uses(formula.Time) || n.Shape.Rank > 0 || n.Uses(ruleof.Frozen(e.Rule)[:len(e.Rule.States)]...) {
 			return n
 		}
 		gap := x.Expand(formula.RoughAt(n))
 		lead := algebra.Fold(gap.At(gap.Lead(memory.LeadSearch)))
+		if !isSlowSchedule(lead) {
+			return n
+		}
 		for _, side := range []int{1, -1} {
 			w, err := tester.Find(formula.Apply("min", formula.Mul(formula.Int(side), lead), formula.Int(0)))
 			if w == nil && err == nil && !lead.IsZero() {
@@ -105,4 +108,9 @@ func onSide(n *formula.Node, sign int) *formula.Node {
 		return formula.Fill(n.Args[0], n.Shape)
 	}
 	return formula.Fill(n.Args[1], n.Shape)
+}
+
+// shown writes a formula as at the tuned step size.
+func shown(n *formula.Node) string {
+	return notation.String(notation.Source, formula.Replace(n, map[*formula.Node]*formula.Node{formula.TunedEta: formula.Eta}))
 }

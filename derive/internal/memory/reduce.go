@@ -141,7 +141,7 @@ func (r *reduction) prepare() error {
 	for _, stage := range stages {
 		err := stage()
 		if err != nil {
-			return err
+			return cmp.Or(ownStepSize(r.rule), err)
 		}
 	}
 	return nil
@@ -190,7 +190,7 @@ func (r *reduction) classify() error {
 	for _, g := range groupsOf(waiting) {
 		err := r.admit(g)
 		if err != nil {
-			return cmp.Or(r.ownStepSize(waiting), err)
+			return err
 		}
 	}
 	for _, n := range r.transients {

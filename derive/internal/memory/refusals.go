@@ -41,26 +41,32 @@ func (r *reduction) unsettled(g group, factor string) error {
 
 // ownStepSize refuses a state that multiplies the main one's step, and that is itself
 // multiplied by a factor that is seen to pass 1. It returns nil if there is none.
-func (r *reduction) ownStepSize(fast []fastState) error {
-	main := r.Settled()[r.rule.Main]
-	for _, u := range fast {
-		next := r.Settled()[u.place].Next
-		move := formula.Replace(formula.Sub(main.Next, main.Symbol), map[*formula.Node]*formula.Node{next: u.Symbol})
-		step := new(algebra.Expander).Expand(move).At(2)
-		for formula.IsKink(next) && len(next.Args) == 2 && next.Args[0].Uses(u.Symbol) != next.Args[1].Uses(u.Symbol) { // its bounds
-			next = next.Args[slices.IndexFunc(next.Args, func(a *formula.Node) bool { return a.Uses(u.Symbol) })]
+func ownStepSize(rule *model.Rule) (refusal error) {
+	for k, u := range rule.States {
+		if k != rule.Main && refusal == nil {
+			_ = algebra.Try(func() { refusal = setsStepSize(rule, u) }) // a form that has no limit is not of this kind
 		}
-		factor := algebra.Fold(algebra.Mul(algebra.FromFormula(next), algebra.Pow(algebra.Leaf(u.Symbol), -1, 1)))
-		if factor.Uses(u.Symbol) || r.isRate(factor) || step.Degree(u.Symbol) != 1 || !algebra.Substitute(step, zero(u.Symbol)).IsZero() {
-			continue
-		}
-		tester := witness.NewTester(r.rule, nil)
-		tester.Fixed = true
-		excess := formula.Apply("max", formula.Sub(formula.Apply("abs", factor), formula.Int(1)), formula.Int(0))
-		if w, _ := tester.Find(formula.Expect(excess)); w != nil {
-			return u.Pos.Errorf("the rule chooses its own step size, so it has no limit of small steps: %s multiplies the step of %s, "+
-				"and can itself grow by a fixed factor in each step, however small eta is", u.Name, main.Name)
-		}
+	}
+	return refusal
+}
+
+func setsStepSize(rule *model.Rule, u model.State) error {
+	main, next := rule.States[rule.Main], u.Next
+	move := formula.Replace(formula.Sub(main.Next, main.Symbol), map[*formula.Node]*formula.Node{next: u.Symbol})
+	step := algebra.FromFormula(formula.Substitute(move, map[*formula.Node]*formula.Node{formula.Eta: formula.Parameter("step size")}))
+	for formula.IsKink(next) && len(next.Args) == 2 && next.Args[0].Uses(u.Symbol) != next.Args[1].Uses(u.Symbol) { // its bounds
+		next = next.Args[slices.IndexFunc(next.Args, func(a *formula.Node) bool { return a.Uses(u.Symbol) })]
+	}
+	factor := algebra.Fold(algebra.Mul(algebra.FromFormula(next), algebra.Pow(algebra.Leaf(u.Symbol), -1, 1)))
+	if factor.Uses(u.Symbol) || !factor.Uses(main.Symbol) || step.Degree(u.Symbol) != 1 || !algebra.Substitute(step, zero(u.Symbol)).IsZero() {
+		return nil
+	}
+	tester := witness.NewTester(rule, nil)
+	tester.Fixed = true
+	excess := formula.Apply("max", formula.Sub(formula.Apply("abs", factor), formula.Int(1)), formula.Int(0))
+	if w, _ := tester.Find(formula.Expect(excess)); w != nil {
+		return u.Pos.Errorf("the rule chooses its own step size, so it has no limit of small steps: %s multiplies the step of %s, "+
+			"and can itself grow by a fixed factor in each step, however small eta is", u.Name, main.Name)
 	}
 	return nil
 }
