@@ -86,7 +86,7 @@ func MulAdd(dst, a, b, c []float64) {
 		return
 	}
 	for i := range dst {
-		dst[i] = math.FMA(a[i], b[i], c[i])
+		dst[i] = fma(a[i], b[i], c[i])
 	}
 }
 
@@ -97,7 +97,7 @@ func Affine(dst, a []float64, s, c float64) {
 		return
 	}
 	for i := range dst {
-		dst[i] = math.FMA(s, a[i], c)
+		dst[i] = fma(s, a[i], c)
 	}
 }
 
@@ -108,7 +108,7 @@ func AddScaled(dst, a []float64, s float64, b []float64) {
 		return
 	}
 	for i := range dst {
-		dst[i] = math.FMA(s, b[i], a[i])
+		dst[i] = fma(s, b[i], a[i])
 	}
 }
 

@@ -4,7 +4,8 @@
 // AVX-512 or AVX2 with FMA is chosen at start-up, and pure Go elsewhere. The environment variable
 // SME_SIMD (avx512, avx2 or go) caps the choice; any other value selects go. All three round in the
 // same order and so give the same bits, apart from the payload of a NaN and from Sin and Cos
-// beyond 2³⁰, which come from package math and may depend on the architecture.
+// beyond 2³⁰, which come from package math and may depend on the architecture. WebAssembly has no
+// fused multiply-add, so its last bits differ; see fma_wasm.go.
 //
 // Elementwise kernels fill all of dst and panic if an input is shorter. The slice dst may be
 // identical to an input but must not overlap one otherwise. Any length works, multiples of 32 are

@@ -59,7 +59,7 @@ func MatVecAdd(dst, base, m, x []float64, s float64, y []float64, rows, cols, n 
 				continue
 			}
 			for p := range sum {
-				sum[p] = math.FMA(weight, math.FMA(s, y[c*n+p], x[c*n+p]), sum[p])
+				sum[p] = fma(weight, fma(s, y[c*n+p], x[c*n+p]), sum[p])
 			}
 		}
 	}
@@ -76,7 +76,7 @@ func Dot(dst, a, b []float64, size, n int) {
 	for p := range n {
 		sum := 0.0
 		for i := p; i < total; i += n {
-			sum = math.FMA(a[i], b[i], sum)
+			sum = fma(a[i], b[i], sum)
 		}
 		dst[p] = sum
 	}

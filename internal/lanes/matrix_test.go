@@ -22,7 +22,7 @@ func TestMatVec(t *testing.T) {
 				m, x, want := normals(r, rows*cols), normals(r, cols*n), Alloc(rows*n)
 				for i := range want {
 					for c := range cols {
-						want[i] = math.FMA(m[i/n*cols+c], x[c*n+i%n], want[i])
+						want[i] = fma(m[i/n*cols+c], x[c*n+i%n], want[i])
 					}
 				}
 				dst, check := fenced(t, rows*n)
@@ -31,7 +31,7 @@ func TestMatVec(t *testing.T) {
 				base, y := slices.Clone(want), normals(r, cols*n)
 				for i := range want {
 					for c := range cols {
-						want[i] = math.FMA(m[i/n*cols+c], math.FMA(0.3, y[c*n+i%n], x[c*n+i%n]), want[i])
+						want[i] = fma(m[i/n*cols+c], fma(0.3, y[c*n+i%n], x[c*n+i%n]), want[i])
 					}
 				}
 				clear(dst)
@@ -52,7 +52,7 @@ func TestDot(t *testing.T) {
 			for _, n := range laneCounts {
 				a, b, want := normals(r, size*n), normals(r, size*n), Alloc(n)
 				for i := range a {
-					want[i%n] = math.FMA(a[i], b[i], want[i%n])
+					want[i%n] = fma(a[i], b[i], want[i%n])
 				}
 				dst, check := fenced(t, n)
 				Dot(dst, a, b, size, n)

@@ -1,7 +1,5 @@
 package lanes
 
-import "math"
-
 // Operand points to a slice, which may change between evaluations. It has a value for each entry,
 // unless Scalar says that it has one for all.
 type Operand struct {
@@ -102,7 +100,7 @@ func (s *Polynomial) evalChunk(dst []float64, entry, row, lane int) {
 				if left > 1 {
 					product[p] *= v
 				} else {
-					sum[p] = math.FMA(product[p], v, sum[p])
+					sum[p] = fma(product[p], v, sum[p])
 				}
 			}
 		}

@@ -41,7 +41,7 @@ func TestPolynomial(t *testing.T) {
 					for _, value := range values {
 						product, last = product*last, value(i)
 					}
-					want[i] = math.FMA(product, last, want[i])
+					want[i] = fma(product, last, want[i])
 				}
 			}
 			s.Finish = Finish(max(r.IntN(6)-2, 0))

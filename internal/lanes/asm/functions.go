@@ -35,7 +35,7 @@ func reduce(x vec, period wide, parts int) (r, k, low vec) {
 	low = x.fma(num(whole(1).div(period).float()), num(shifter))
 	k = low.sub(num(shifter))
 	for _, part := range period.split(parts) {
-		x = k.fma(num(-part), x)
+		x = k.cancel(num(-part), x)
 	}
 	return x, k, low
 }

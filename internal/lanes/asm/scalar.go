@@ -71,7 +71,11 @@ func (s scope) expression(n *node) (expr, typ string) {
 	case opMul: // the conversion forbids the compiler to fuse the product with a later sum
 		return fmt.Sprintf("float64(%s * %s)", s.float(a), s.float(b)), "float64"
 	case opFMA:
-		return fmt.Sprintf("math.FMA(%s, %s, %s)", s.float(a), s.float(b), s.float(c)), "float64"
+		name := "fma"
+		if n.imm == exactProduct {
+			name = "cancel"
+		}
+		return fmt.Sprintf("%s(%s, %s, %s)", name, s.float(a), s.float(b), s.float(c)), "float64"
 	case opSqrt:
 		return "math.Sqrt(" + s.float(a) + ")", "float64"
 	case opAnd, opOr, opXor, opIntAdd:

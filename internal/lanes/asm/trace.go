@@ -127,6 +127,12 @@ func (x vec) abs() vec         { return x.and(word(signBit - 1)) }
 // fma is x·y + z, rounded once.
 func (x vec) fma(y, z vec) vec { return apply(opFMA, 0, x, y, z) }
 
+// cancel is fma for a sum that cancels, so that the product must be exact even where nothing is fused.
+func (x vec) cancel(y, z vec) vec { return apply(opFMA, exactProduct, x, y, z) }
+
+// exactProduct marks an opFMA that came from cancel.
+const exactProduct = 1
+
 // lesser is x if x < y and y otherwise, so a NaN in y passes through.
 func lesser(x, y vec) vec { return apply(opMin, 0, x, y) }
 
