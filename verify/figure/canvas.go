@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/vgpdf"
 )
 
 var (
@@ -42,6 +41,7 @@ type pen struct {
 // A canvas draws the few shapes that plots are made of.
 type canvas struct {
 	out     vg.CanvasWriterTo
+	format  string
 	height  float64
 	svgText *bytes.Buffer // collects the text of an SVG; if nil, text is drawn as shapes
 }
@@ -67,7 +67,7 @@ func (c canvas) fill(col color.NRGBA, polygons ...[]point) {
 	}
 	if len(path) > 0 {
 		c.out.SetColor(col)
-		if _, ok := c.out.(*vgpdf.Canvas); ok {
+		if c.format == "pdf" {
 			c.out.SetColor(color.RGBA(col)) // vgpdf takes the channels as not premultiplied
 		}
 		c.out.Fill(path)

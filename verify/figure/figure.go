@@ -10,8 +10,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
@@ -63,6 +61,9 @@ const (
 	panelHeight = 3.3 * 72
 )
 
+// canvases has the formats besides SVG that this build can draw.
+var canvases = map[string]func(w, h vg.Length) vg.CanvasWriterTo{}
+
 // Render draws the panels side by side, at most three to a row, in the format
 // "svg", "png" or "pdf".
 func Render(format string, panels ...Plot) ([]byte, error) {
@@ -84,15 +85,13 @@ func Render(format string, panels ...Plot) ([]byte, error) {
 		height += rowHeight(row)
 	}
 
-	c := canvas{height: height}
+	c := canvas{format: format, height: height}
 	w, h := vg.Length(width), vg.Length(height)
-	switch format {
-	case "svg":
+	switch open := canvases[format]; {
+	case format == "svg":
 		c.out, c.svgText = vgsvg.New(w, h), new(bytes.Buffer)
-	case "png":
-		c.out = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(w, h), vgimg.UseDPI(200))}
-	case "pdf":
-		c.out = vgpdf.New(w, h)
+	case open != nil:
+		c.out = open(w, h)
 	default:
 		return nil, fmt.Errorf("cannot draw a plot as %q; use svg, png or pdf", format)
 	}
@@ -106,7 +105,7 @@ func Render(format string, panels ...Plot) ([]byte, error) {
 		}
 		top = bottom
 	}
-	return c.encode(format)
+	return c.encode()
 }
 
 func (p Plot) validate() error {
@@ -131,13 +130,13 @@ var pdfDate = regexp.MustCompile(`/(Creation|Mod)Date \(D:\d+\)`)
 // svgRoot names the fonts that have the metrics the layout was measured with.
 const svgRoot = `<svg role="img" font-family="'Liberation Sans',Arial,Helvetica,sans-serif" stroke-linejoin="round" `
 
-func (c canvas) encode(format string) ([]byte, error) {
+func (c canvas) encode() ([]byte, error) {
 	var buf bytes.Buffer
 	if _, err := c.out.WriteTo(&buf); err != nil {
-		return nil, fmt.Errorf("writing %s: %w", format, err)
+		return nil, fmt.Errorf("writing %s: %w", c.format, err)
 	}
 	data := buf.Bytes()
-	switch format {
+	switch c.format {
 	case "svg":
 		// Without its XML declaration, the file can also stand inside HTML.
 		_, data, _ = bytes.Cut(data, []byte("<svg "))

@@ -39,7 +39,7 @@ type Table struct {
 //go:embed report.html
 var reportSource string
 
-var reportTemplate = template.Must(template.New("report").Funcs(template.FuncMap{
+var reportFuncs = template.FuncMap{
 	"paragraphs":     func(text string) []string { return strings.Split(strings.TrimSpace(text), "\n\n") },
 	"mathML":         func(markup string) template.HTML { return template.HTML(markup) },
 	"numericColumns": numericColumns,
@@ -48,12 +48,13 @@ var reportTemplate = template.Must(template.New("report").Funcs(template.FuncMap
 		svg, err := Render("svg", p)
 		return template.HTML(svg), err
 	},
-}).Parse(reportSource))
+}
 
 // HTML returns the report as one file, which runs no script and loads nothing.
 func (r Report) HTML() ([]byte, error) {
 	var buf bytes.Buffer
-	if err := reportTemplate.Execute(&buf, r); err != nil {
+	page := template.Must(template.New("report").Funcs(reportFuncs).Parse(reportSource))
+	if err := page.Execute(&buf, r); err != nil {
 		return nil, fmt.Errorf("writing the report: %w", err)
 	}
 	return buf.Bytes(), nil

@@ -9,16 +9,17 @@ import (
 	"sync"
 	"unicode"
 
+	"codeberg.org/go-fonts/liberation/liberationsansregular"
 	"golang.org/x/image/font/sfnt"
 	"golang.org/x/image/math/fixed"
 	"golang.org/x/text/unicode/norm"
 	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/font/liberation"
 	"gonum.org/v1/plot/vg"
 )
 
 var sans = sync.OnceValue(func() font.Face {
-	return font.NewCache(liberation.Collection()).Lookup(font.Font{Typeface: "Liberation", Variant: "Sans"}, 1)
+	face, _ := sfnt.Parse(liberationsansregular.TTF) // it is embedded
+	return font.Face{Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: 1}, Face: face}
 })
 
 // em is the size at which glyphs are measured, before they are scaled.
