@@ -42,6 +42,9 @@ func newDerive() *cobra.Command {
 			return reportObstruction(cmd, err, format.value)
 		}
 		text, err := e.Write(layout)
+		if err == nil && format.value == "json" {
+			err = tellEquation(cmd.ErrOrStderr(), e, layout)
+		}
 		return emit(cmd, text, err)
 	}
 	return cmd
@@ -76,6 +79,7 @@ func newCheck() *cobra.Command {
 		}
 		text := verdict.String()
 		if format.value == "json" {
+			tell(cmd.ErrOrStderr(), event{Text: text})
 			text, err = verdict.JSON()
 		}
 		if err = emit(cmd, text, err); err == nil && !verdict.Holds {

@@ -37,17 +37,20 @@ func main() {
 	var code exitCode
 	var obstruction *derive.Obstruction
 	var positioned *syntax.Error
+	prefix := "sme: "
 	switch {
 	case err == nil, errors.As(err, &code):
+		os.Exit(int(code))
 	case errors.As(err, &obstruction):
-		fmt.Fprintln(os.Stderr, "sme:", err)
 		code = definiteNo
 	case errors.As(err, &positioned):
-		fmt.Fprintln(os.Stderr, err)
-		code = badInput
+		code, prefix = badInput, ""
 	default:
-		fmt.Fprintln(os.Stderr, "sme:", err)
 		code = badInput
+	}
+	told := tell(os.Stderr, event{Error: &complete{err.Error(), complaints(err)}})
+	if !told {
+		fmt.Fprintln(os.Stderr, prefix+err.Error())
 	}
 	os.Exit(int(code))
 }
@@ -120,7 +123,10 @@ func note(cmd *cobra.Command, notes ...string) {
 	for _, text := range notes {
 		if cmd.Context().Value(noted(text)) == nil {
 			cmd.SetContext(context.WithValue(cmd.Context(), noted(text), true))
-			fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
+			told := tell(cmd.ErrOrStderr(), event{Note: text})
+			if !told {
+				fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
+			}
 		}
 	}
 }

@@ -82,6 +82,9 @@ func (p *pictures) write(result pictured) error {
 // It uses no colour and no escape sequence.
 func progressBar(cmd *cobra.Command) (draw func(share float64), wipe func()) {
 	w := cmd.ErrOrStderr()
+	if eventsWanted() {
+		return progressEvents(w), func() {}
+	}
 	if !isTerminal(w) {
 		return nil, func() {}
 	}

@@ -91,6 +91,7 @@ func reportObstruction(cmd *cobra.Command, err error, format string) error {
 	var o *derive.Obstruction
 	switch {
 	case errors.As(err, &o) && format == "json":
+		tell(cmd.ErrOrStderr(), event{Text: o.Error()})
 		text, err := o.JSON()
 		return cmp.Or(emit(cmd, text, err), error(definiteNo))
 	case o != nil && format == "text":
@@ -102,6 +103,7 @@ func reportObstruction(cmd *cobra.Command, err error, format string) error {
 func showResult(cmd *cobra.Command, result *verify.Result, format string, views *pictures) (err error) {
 	switch format {
 	case "json":
+		tell(cmd.ErrOrStderr(), event{Text: result.String()})
 		err = emitJSON(cmd, result)
 	case "text":
 		err = emit(cmd, result.String(), nil)
@@ -182,7 +184,11 @@ func showSimulations(cmd *cobra.Command, all verify.Simulations, format string, 
 }
 
 // emitEach prints one rule's document, or a list of those of several.
-func emitEach[S ~[]T, T any](cmd *cobra.Command, documents S) error {
+func emitEach[S interface {
+	~[]T
+	String() string
+}, T any](cmd *cobra.Command, documents S) error {
+	tell(cmd.ErrOrStderr(), event{Text: documents.String()})
 	if len(documents) == 1 {
 		return emitJSON(cmd, documents[0])
 	}
