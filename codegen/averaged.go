@@ -74,7 +74,7 @@ func (u *tube) estimate(e *stationary.Estimator, y []float64, t float64) (values
 	point := maps.Clone(u.c.setting.Point)
 	point[formula.Time.Name] = []float64{t}
 	for _, z := range u.c.plan.Equation {
-		point[z.Name] = y[z.At.Len(u.c.Dim):z.End().Len(u.c.Dim)]
+		point[z.Name] = y[z.At.Len(u.c.sizes):z.End().Len(u.c.sizes)]
 	}
 	values, stderr, err := e.At(point)
 	u.err = cmp.Or(u.err, err)
@@ -109,8 +109,8 @@ func (u *tube) knotAt(y []float64, t float64) knot {
 	blocks, _ := u.estimate(u.diffusion, y, t)
 	for at, block := range blocks {
 		a, b := states[at/len(states)], states[at%len(states)]
-		top, left := a.At.Len(u.c.Dim), b.At.Len(u.c.Dim)
-		width := b.End().Len(u.c.Dim) - left
+		top, left := a.At.Len(u.c.sizes), b.At.Len(u.c.sizes)
+		width := b.End().Len(u.c.sizes) - left
 		for i, v := range block {
 			k.covariance[(top+i/width)*n+left+i%width] = v
 		}

@@ -57,6 +57,7 @@ type Compiled struct {
 	takeOver                         func() (*vm.Program, error) // few runs need it
 	tube                             func() (*tube, error)       // if it is Averaged
 	firstNoisy                       int                         // the entry of the equation that takes the first normal, if its noise is factored
+	sizes                            formula.Sizes
 }
 
 // maxFactored bounds the entries of state whose diffusion matrix is factored, at a cubic cost, on each path and substep.
@@ -119,7 +120,8 @@ func (c *Compiled) project(y []float64, t, h float64) error {
 func (c *Compiled) layOut(start numeric.Point) error {
 	p, on := c.plan, c.setting.On
 	c.Time, c.Dim, c.Noisy, c.LargeNoise = start[formula.Time.Name][0], on.Problem.Dim, p.Diffusion != nil, p.LargeNoise
-	c.Point, c.firstNoisy = p.Algorithm[p.Rule.Main].At.Len(c.Dim), p.Equation[p.Noisiest].At.Len(c.Dim)
+	c.sizes = on.Problem.Sizes()
+	c.Point, c.firstNoisy = p.Algorithm[p.Rule.Main].At.Len(c.sizes), p.Equation[p.Noisiest].At.Len(c.sizes)
 	c.Handover, c.Projected, c.Averaged = p.Handover, p.Project != nil, p.Chain != nil
 	for _, z := range p.Algorithm {
 		c.Algorithm = append(c.Algorithm, start[z.Name]...)
@@ -131,7 +133,7 @@ func (c *Compiled) layOut(start numeric.Point) error {
 			return err
 		}
 		for j := range shifted {
-			c.Slow = append(c.Slow, p.Algorithm[k].At.Len(c.Dim)+j)
+			c.Slow = append(c.Slow, p.Algorithm[k].At.Len(c.sizes)+j)
 		}
 		c.Equation = append(c.Equation, shifted...)
 	}

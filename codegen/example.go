@@ -42,7 +42,7 @@ func (g *generator) exampleFile() *jen.File {
 // the drift, unless that is singular there or only an estimate.
 func (g *generator) firstDrift(eta float64) (statements []jen.Code, output string) {
 	if g.plan.Handover || g.plan.Chain != nil {
-		dim := g.On.Problem.Dim
+		dim := g.On.Problem.Sizes()
 		return []jen.Code{jen.Qual("fmt", "Println").Call(jen.Lit("entries of the equation:"), jen.Len(jen.Id("y")))},
 			fmt.Sprint("entries of the equation: ", g.plan.Equation.Size().Len(dim))
 	}

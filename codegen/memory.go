@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/dave/jennifer/jen"
+	"github.com/sme/sme/codegen/internal/gocode"
 	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/notation"
@@ -35,7 +36,8 @@ func (g *generator) pastLeaves(leaves map[string]jen.Code) {
 	for k, d := range g.rule.Features.Delays {
 		leaves[d.Symbol.Name] = jen.Id("z").Index(memoryAt(k + 1).Op("-").Lit(1))
 		if d.Symbol.Shape.Rank == 1 {
-			leaves[d.Symbol.Name] = jen.Id("z").Index(memoryAt(k+1).Op("-").Id("n"), jen.Empty()).Index(jen.Empty(), jen.Id("n"))
+			size := gocode.Size(d.Symbol.Shape.Rows, jen.Id("n"))
+			leaves[d.Symbol.Name] = jen.Id("z").Index(memoryAt(k+1).Op("-").Add(size), jen.Empty()).Index(jen.Empty(), size)
 		}
 	}
 	if n := g.rule.Features.Shuffle; n != nil {

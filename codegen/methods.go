@@ -23,15 +23,23 @@ func floatSlice() *jen.Statement { return jen.Index().Float64() }
 
 // count writes an extent, given the dimension.
 func count(e plan.Extent, dim jen.Code) *jen.Statement {
-	s := jen.Add(dim)
-	if e.Vectors > 1 {
-		s = jen.Lit(e.Vectors).Op("*").Add(dim)
+	var s *jen.Statement
+	plus := func(term jen.Code) {
+		if s == nil {
+			s = jen.Add(term)
+		} else {
+			s.Op("+").Add(term)
+		}
 	}
-	switch {
-	case e.Vectors == 0:
-		return jen.Lit(e.Scalars)
-	case e.Scalars > 0:
-		return s.Op("+").Lit(e.Scalars)
+	for size, times := range e.Open() {
+		if times == 1 {
+			plus(gocode.Size(size, dim))
+		} else {
+			plus(jen.Lit(times).Op("*").Add(gocode.Size(size, dim)))
+		}
+	}
+	if s == nil || e.Scalars > 0 {
+		plus(jen.Lit(e.Scalars))
 	}
 	return s
 }
@@ -42,10 +50,11 @@ func part(slice string, from plan.Extent, shape formula.Shape) *jen.Statement {
 	if shape.Rank == 0 {
 		return jen.Id(slice).Index(start)
 	}
+	size := gocode.Size(shape.Rows, jen.Id("n"))
 	if from == (plan.Extent{}) {
-		return jen.Id(slice).Index(jen.Empty(), jen.Id("n"))
+		return jen.Id(slice).Index(jen.Empty(), size)
 	}
-	return jen.Id(slice).Index(start, jen.Empty()).Index(jen.Empty(), jen.Id("n"))
+	return jen.Id(slice).Index(start, jen.Empty()).Index(jen.Empty(), size)
 }
 
 // method describes where a method finds its inputs and puts its results.
@@ -210,8 +219,8 @@ func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight strin
 		size = l.Shape.Rows
 	}
 	points, weights, nodes := g.oneDimensionalRule(w, l)
-	if size == formula.D {
-		tooMany(jen.Lit(nodes), field("dim"))
+	if size <= formula.D {
+		tooMany(jen.Lit(nodes), gocode.Size(size, field("dim")))
 	}
 	buffer := w.Buffer("node", size)
 	return jen.Id(k).Op(":=").Range().Id("gridSize").Call(jen.Id(buffer), points), []jen.Code{jen.Id(outcome).Op(":=").Id(buffer),
@@ -246,7 +255,7 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 			"and its quadrature must be chosen for a problem; give one with --problem"))
 		return jen.Nil(), jen.Nil(), 0
 	}
-	resize := formula.Rewriter{Dim: g.On.Problem.Dim}
+	resize := g.On.Problem.Sizes().Rewriter()
 	roots := g.plan.Programs.All()
 	if g.On.Problem.HasLoss() {
 		roots = append(roots, formula.Call(formula.Objective{Name: "f"}, 0, g.rule.States[g.rule.Main].Symbol))

@@ -104,6 +104,12 @@ func shapeMethod() *jen.Statement {
 	return jen.Id("Shape").Params().Params(jen.List(jen.Id("dim"), jen.Id("rows"), jen.Id("normals")).Int())
 }
 
+const sidesMeaning = "Sides returns those of the matrix x. Every matrix is stored by rows."
+
+func sidesMethod() *jen.Statement {
+	return jen.Id("Sides").Params().Params(jen.Id("height, width").Int())
+}
+
 // calls returns a call of each method of Objective, by its name.
 func (g *generator) calls() map[string]*formula.Node {
 	calls := map[string]*formula.Node{}
@@ -115,6 +121,9 @@ func (g *generator) calls() map[string]*formula.Node {
 
 func (g *generator) objectiveType() jen.Code {
 	methods := []jen.Code{doc("Shape returns the dimension, the number of rows (1 if there is no table of\ndata), and how many normals a sample draws (0 for a finite sum).", shapeMethod())}
+	if g.plan.TakesMatrix() {
+		methods = append(methods, doc(sidesMeaning, sidesMethod()))
+	}
 	calls := g.calls()
 	for _, name := range slices.Sorted(maps.Keys(calls)) {
 		code, meaning, _ := signature(name, calls[name])
@@ -151,6 +160,13 @@ func (g *generator) modelType() jen.Code {
 		jen.Id("noNodes").Error().Comment("why means over samples cannot be taken"), jen.Line(),
 		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floatSlice()), jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floatSlice()),
 	}
+	if g.plan.TakesMatrix() {
+		fields = append(fields, jen.Id("height, width").Int())
+	}
+	allocating := "Only New\nand Start allocate."
+	if g.unit.Spectral {
+		fields, allocating = append(fields, jen.Id("room").Id("spectral")), "Only New,\nStart and first calls allocate."
+	}
 	if len(g.batches) > 0 {
 		fields = append(fields, jen.Id("samples").Index(jen.Lit(len(g.batches))).Index().Id("sample"))
 	}
@@ -170,7 +186,8 @@ func (g *generator) modelType() jen.Code {
 	if g.plan.Factored() {
 		fields = append(fields, slice("matrix"))
 	}
-	return doc("Model is the rule and its equation on one objective, at one step size. Only New\nand Start allocate. A Model is not safe for concurrent use: make one for each goroutine.",
+	return doc("Model is the rule and its equation on one objective, at one step size. "+allocating+
+		" A Model is not safe for concurrent use: make one for each goroutine.",
 		jen.Type().Id("Model").Struct(fields...))
 }
 
@@ -182,16 +199,20 @@ func fill(array *jen.Statement, size jen.Code) jen.Code {
 
 // allocateWork returns the statements that make a unit's buffers.
 func allocateWork(u *gocode.Unit, dim jen.Code) []jen.Code {
-	work := jen.Id(u.Receiver).Dot("work")
-	switch most := slices.Max(append([]int{0}, u.Buffers...)); {
-	case len(u.Buffers) == 0:
+	var sizes []jen.Code
+	seen := map[string]bool{}
+	for _, size := range slices.Sorted(slices.Values(u.Buffers)) {
+		if code := gocode.Size(size, dim); (size <= formula.D || size == slices.Max(u.Buffers)) && !seen[code.GoString()] {
+			sizes, seen[code.GoString()] = append(sizes, code), true
+		}
+	}
+	switch work := jen.Id(u.Receiver).Dot("work"); len(sizes) {
+	case 0:
 		return nil
-	case most == formula.D:
-		return []jen.Code{fill(work, dim)}
-	case !slices.Contains(u.Buffers, formula.D):
-		return []jen.Code{fill(work, jen.Lit(most))}
+	case 1:
+		return []jen.Code{fill(work, sizes[0])}
 	default:
-		return []jen.Code{fill(work, jen.Max(dim, jen.Lit(most)))}
+		return []jen.Code{fill(work, jen.Max(sizes...))}
 	}
 }
 
@@ -211,6 +232,10 @@ func (g *generator) constructor() jen.Code {
 		body = append(body, jen.If(jen.Qual("math", "IsNaN").Call(value)).Block(refusal("the parameter "+p.Name+" has no value")))
 	}
 	body = append(body, jen.Id("model").Op(":=").Op("&").Id("Model").Values(jen.Id("objective: objective, params: params, eta: eta, dim: dim, rows: rows, normals: normals")))
+	if g.plan.TakesMatrix() {
+		body = append(body, jen.Id("model.height, model.width = objective.Sides()"),
+			jen.If(jen.Id("model.height < 1 || model.height*model.width != dim")).Block(refusal("the sides of the matrix must multiply to the dimension")))
+	}
 	if g.plan.Decay != nil {
 		body = append(body, jen.If(jen.Op("!").Parens(field("decay").Call().Op("<").Lit(1))).Block(refusal("the fast states do not settle: their rates must be below 1 in size")))
 	}

@@ -33,6 +33,9 @@ func (g *generator) problemFile() *jen.File {
 			on().Add(shapeMethod()).Block(jen.Return(jen.Lit(p.Dim), jen.Lit(rows), jen.Lit(normals)))),
 		doc("Start returns the point that the problem starts from.", on().Id("Start").Params().Add(floatSlice()).Block(jen.Return(literal(p.Start)))),
 	}
+	if sizes := p.Sizes(); g.plan.TakesMatrix() {
+		methods = append(methods, doc(sidesMeaning, on().Add(sidesMethod()).Block(jen.Return(jen.Lit(sizes.Rows), jen.Lit(sizes.Cols)))))
+	}
 	calls := g.calls()
 	g.grids = nil
 	if x := formula.Symbol("x", formula.Vector(formula.D)); p.HasLoss() {
@@ -57,7 +60,11 @@ func (g *generator) problemFile() *jen.File {
 	for _, line := range slices.Concat(comment(" ", "Problem is the Objective"), []string{"//"}, comment("\t", abridged(p.Source.Text)), []string{"//"}, comment(" ", "It is not safe for concurrent use.")) {
 		f.Comment(line)
 	}
-	f.Type().Id("Problem").Struct(jen.Id("work").Index(jen.Lit(len(u.Buffers))).Add(floatSlice())).Line()
+	fields := []jen.Code{jen.Id("work").Index(jen.Lit(len(u.Buffers))).Add(floatSlice())}
+	if u.Spectral {
+		fields = append(fields, jen.Id("room").Id("spectral"))
+	}
+	f.Type().Id("Problem").Struct(fields...).Line()
 	f.Add(doc("NewProblem returns the problem.", jen.Func().Id("NewProblem").Params().Op("*").Id("Problem").Block(slices.Concat(
 		[]jen.Code{jen.Id("problem").Op(":=").New(jen.Id("Problem"))}, allocateWork(u, nil), []jen.Code{jen.Return(jen.Id("problem"))})...))).Line()
 	for _, declaration := range slices.Concat(methods, g.grids, tables(u)) {
@@ -113,7 +120,7 @@ func (g *generator) problemBody(u *gocode.Unit, call *formula.Node, directions [
 		unit.Globals[name] = true
 	}
 	defer func() {
-		u.Buffers, u.Err = unit.Buffers, unit.Err
+		u.Buffers, u.Spectral, u.Err = unit.Buffers, unit.Spectral, unit.Err
 		for _, name := range u.Tables {
 			u.Globals[name] = true
 		}

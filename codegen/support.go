@@ -9,6 +9,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/spectral"
 )
 
 // supportText holds the declarations that are the same in every generated package, by name.
@@ -35,7 +36,11 @@ func supportParts() (parts []txtar.File) {
 			}
 		}
 	}
-	return append(parts, txtar.File{Name: "correlate", Data: []byte(factorText[strings.Index(factorText, "// correlate"):])})
+	from := func(name, text, first string) txtar.File {
+		return txtar.File{Name: name, Data: []byte(text[strings.Index(text, "// "+first):])}
+	}
+	return append(parts, from("correlate", factorText, "correlate"),
+		from("matMul", spectral.ProductSource, "matMul"), from("spectral", spectral.FunctionsSource, "spectral"))
 }
 
 // supportNames are the names that the support code declares.
@@ -53,6 +58,7 @@ func supportNames() string {
 // supportFile returns a file with the declarations that are needed.
 func supportFile(pkg string, needed map[string]bool) ([]byte, error) {
 	var body, imports string
+	needed["matMul"] = needed["matMul"] || needed["transpose"] || needed["spectral"]
 	for _, part := range supportParts() {
 		if needed[part.Name] {
 			body += "\n" + string(part.Data)

@@ -20,6 +20,7 @@ func (s *scope) averageCall(c invocation) *formula.Node {
 		panic(c.callee.Pos.Errorf("%s is only for claims", c.callee.Text).Hintf("E(e) is the mean over a step's samples and noise"))
 	}
 	args := each.Of(s.evalAll(c.args), func(n *formula.Node) *formula.Node {
+		n = stored(n)
 		// In its canonical form equal averages are one, and a slow rate's (1 − β)/η holds no η.
 		_ = algebra.Try(func() { // another form is compared in numbers
 			series := new(algebra.Expander).Expand(n)

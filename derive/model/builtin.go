@@ -29,16 +29,25 @@ var builtins map[string]builtin
 func init() {
 	builtins = map[string]builtin{
 		"sqrt": {"u", 1, 1, func(s *scope, c invocation) *formula.Node {
-			return power(c.callee, s.eval(c.args[0]), formula.Frac(1, 2))
+			return s.entrywisePower(c.callee, s.eval(c.args[0]), formula.Frac(1, 2))
 		}},
 		"clip":      {"u, low, high", 3, 3, (*scope).applyCall},
 		"dot":       {"u, w", 2, 2, (*scope).pairCall},
 		"outer":     {"u, w", 2, 2, (*scope).pairCall},
-		"norm":      {"u", 1, 1, func(s *scope, c invocation) *formula.Node { return formula.Norm(s.vector(c.args[0])) }},
+		"norm":      {"u", 1, 1, func(s *scope, c invocation) *formula.Node { return formula.Norm(s.flat(c.args[0])) }},
 		"sum":       {"u", 1, 3, (*scope).sumCall},
 		"trace":     {"M", 1, 1, func(s *scope, c invocation) *formula.Node { return formula.Trace(s.square(c.args[0])) }},
 		"transpose": {"M", 1, 1, (*scope).transposeCall},
 		"diag":      {"u", 1, 1, (*scope).diagCall},
+
+		"inv":      {"M", 1, 1, (*scope).inverseCall},
+		"solve":    {"M, u", 2, 2, (*scope).inverseCall},
+		"powm":     {"M, p", 2, 2, (*scope).powmCall},
+		"polar":    {"M", 1, 1, (*scope).polarCall},
+		"hadamard": {"M, N", 2, many, (*scope).entriesCall},
+		"pow":      {"M, p", 2, 2, (*scope).entriesCall},
+		"vec":      {"M", 1, 1, (*scope).vecCall},
+		"reshape":  {"u, rows, columns", 3, 3, (*scope).reshapeCall},
 
 		"grad":  {"f, x", 2, 2, (*scope).gradCall},
 		"hess":  {"f, x", 2, 2, (*scope).matrixCall},
@@ -80,7 +89,8 @@ var reserved = strings.Fields(`sqrt exp log sin cos tanh erf sigmoid softplus ab
 // otherNames are the names that other systems give to functions, and the way to write them here.
 var otherNames = map[string]string{
 	"ln": "log(u)", "sgn": "sign(u)", "maximum": "max(u, w)", "minimum": "min(u, w)", "clamp": "clip(u, low, high)",
-	"relu": "max(u, 0)", "pow": "u^p", "square": "u^2", "tr": "trace(M)",
+	"relu": "max(u, 0)", "inverse": "inv(M)", "pinv": "inv(M + c*I)", "msign": "polar(M)", "svd": "polar(M) for UVᵀ",
+	"matrix_power": "powm(M, p)", "square": "u^2", "tr": "trace(M)",
 	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "f'": "grad(f, x)", "df": "grad(f, x)", "grad_f": "grad(f, x)",
 	"hessian": "hess(f, x)", "floor": "a smooth schedule in t, as in exp(-c*t)", "randn": "noise xi ~ normal on a line of its own",
 }
@@ -102,7 +112,11 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 	}
 	name := c.callee.Text
 	if h := s.helpers[name]; h != nil {
-		return s.expand(h, c.callee, s.evalAll(c.args)...)
+		args := s.evalAll(c.args)
+		if function := s.kept(h, c.callee, args); function != nil {
+			return function
+		}
+		return s.expand(h, c.callee, args...)
 	}
 	b, ok := builtins[name]
 	if !ok {
@@ -139,8 +153,6 @@ func (s *scope) unknownFunction(e *syntax.Expr) *syntax.Error {
 		return err.Hintf("a sample is written f[i]")
 	case otherNames[e.Text] != "":
 		return err.Hintf("write %s", otherNames[e.Text])
-	case e.Text == "inv" || e.Text == "solve":
-		return err.Hintf("the language has no inverse; (I + eta*M)^-1 can be written as an implicit rule")
 	case near != "":
 		return err.Hintf("did you mean %s?", near)
 	}
@@ -175,11 +187,21 @@ func (s *scope) square(e *syntax.Expr) *formula.Node {
 
 // point returns a vector of the objective's dimension.
 func (s *scope) point(e *syntax.Expr) *formula.Node {
-	return s.shaped(e, s.vector(e), formula.Vector(s.dim))
+	n := s.eval(e)
+	if n.Shape.Rank == 0 {
+		panic(e.Pos.Errorf("expected a %v, not a scalar", unflattened(s.dimShape())))
+	}
+	return s.shaped(e, n, s.dimShape())
 }
 
-// shaped returns n, broadcast if need be, as a value of the given shape.
+// shaped returns n, broadcast if need be, as a value of the given shape. A matrix is flattened if the shape is.
 func (s *scope) shaped(at *syntax.Expr, n *formula.Node, shape formula.Shape) *formula.Node {
+	if shape.IsFlat() && n.Shape.Rank > 0 && n.Shape != shape {
+		return formula.Flatten(s.shaped(at, n, unflattened(shape)))
+	}
+	if shape.Rank == 2 {
+		n = s.fitted(n, shape.Rows)
+	}
 	if n.Shape != shape && (n.Shape.Rank > 0 || shape.Rank == 2 && !n.IsZero()) {
 		panic(at.Pos.Errorf("expected a %v, not a %v", shape, n.Shape))
 	}
@@ -187,8 +209,10 @@ func (s *scope) shaped(at *syntax.Expr, n *formula.Node, shape formula.Shape) *f
 }
 
 func (s *scope) applyCall(c invocation) *formula.Node {
-	args := s.evalAll(c.args)
-	entrywise(c.callee, args...)
+	return onEntries(c.callee, s.evalAll(c.args), func(args []*formula.Node) *formula.Node { return s.apply(c, args) })
+}
+
+func (s *scope) apply(c invocation, args []*formula.Node) *formula.Node {
 	n := args[0]
 	switch name := c.callee.Text; {
 	case name == "clip":
@@ -206,12 +230,16 @@ func (s *scope) applyCall(c invocation) *formula.Node {
 }
 
 func (s *scope) pairCall(c invocation) *formula.Node {
-	u, w := s.vector(c.args[0]), s.vector(c.args[1])
+	u, w := s.eval(c.args[0]), s.eval(c.args[1])
+	u, w = s.fitted(u, w.Shape.Rows), s.fitted(w, u.Shape.Rows)
 	if c.callee.Text == "outer" {
-		return formula.Outer(u, w)
+		return formula.Outer(flattened(c.args[0], u), flattened(c.args[1], w))
 	}
-	entrywise(c.callee, u, w)
-	return formula.Dot(u, w)
+	a, b := flattened(c.args[0], u), flattened(c.args[1], w)
+	if u.Shape != w.Shape {
+		panic(c.callee.Pos.Errorf("a %v and a %v do not match", u.Shape, w.Shape))
+	}
+	return formula.Dot(a, b)
 }
 
 func (s *scope) transposeCall(c invocation) *formula.Node {
@@ -223,8 +251,12 @@ func (s *scope) transposeCall(c invocation) *formula.Node {
 }
 
 func (s *scope) diagCall(c invocation) *formula.Node {
-	if u := s.eval(c.args[0]); u.Shape.Rank == 1 {
+	u := s.eval(c.args[0])
+	switch {
+	case u.Shape.Rank == 1:
 		return formula.Diag(u)
+	case isOblong(u) && u.Shape.IsOpen(): // the map that multiplies entry by entry
+		return formula.Diag(formula.Flatten(u))
 	}
 	return formula.Diagonal(s.square(c.args[0]))
 }

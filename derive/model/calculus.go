@@ -87,8 +87,9 @@ func (s *scope) gradCall(c invocation) *formula.Node {
 	what := c.args[0]
 	if h := s.helpers[what.Text]; what.Kind == syntax.Name && h != nil {
 		at := s.eval(c.args[1])
-		y := formula.Symbol("argument "+strconv.Itoa(s.work), at.Shape)
-		return formula.Substitute(s.gradient(what, s.expand(h, what, y), y), map[*formula.Node]*formula.Node{y: at})
+		y := formula.Symbol("argument "+strconv.Itoa(s.work), stored(at).Shape)
+		g := s.gradient(what, s.expand(h, what, like(at.Shape, y)), y)
+		return like(at.Shape, formula.Substitute(g, map[*formula.Node]*formula.Node{y: stored(at)}))
 	}
 	_, known := s.values[what.Text]
 	if s.isObjective(what) || what.Kind == syntax.Name && !known && s.locals[what.Text] == nil {
@@ -98,7 +99,7 @@ func (s *scope) gradCall(c invocation) *formula.Node {
 		}
 		return formula.Call(o, 1, s.point(c.args[1]))
 	}
-	n, x := s.eval(what), s.eval(c.args[1])
+	n, x := s.eval(what), stored(s.eval(c.args[1]))
 	if x.Op != formula.OpSymbol {
 		panic(c.args[1].Pos.Errorf("an expression is differentiated with respect to a state that has not been overwritten").
 			Hintf("define a helper L(y) = ..., and write grad(L, point)"))
@@ -131,11 +132,14 @@ func (s *scope) matrixCall(c invocation) *formula.Node {
 }
 
 func (s *scope) derivCall(c invocation) *formula.Node {
+	if c.args[0].Kind == syntax.Call {
+		return s.spectralDerivative(c)
+	}
 	o, point := s.objective(c.args[0]), s.point(c.args[1])
 	var directions []*formula.Node
 	for _, a := range c.args[2:] {
 		u := s.eval(a)
-		if u.Shape == formula.Matrix(s.dim, s.dim) && len(c.args) == 3 {
+		if u.Shape == formula.Matrix(s.dim, s.dim) && !u.IsStored() && len(c.args) == 3 {
 			return formula.Twice(o, point, u)
 		}
 		directions = append(directions, s.point(a))
@@ -162,10 +166,10 @@ func (s *scope) meanCall(c invocation) *formula.Node {
 
 func (s *scope) covCall(c invocation) *formula.Node {
 	args := s.evalAll(c.args)
-	if args[0].Shape.Rank == 2 || args[1].Shape.Rank == 2 {
-		panic(c.callee.Pos.Errorf("cov takes scalars and vectors, not matrices"))
+	if slices.ContainsFunc(args, isOperator) {
+		panic(c.callee.Pos.Errorf("cov takes scalars, vectors and matrices, not linear maps of matrices"))
 	}
-	return formula.Cov(args[0], args[1])
+	return formula.Cov(formula.Flatten(args[0]), formula.Flatten(args[1]))
 }
 
 func (s *scope) sigmaCall(c invocation) *formula.Node {
@@ -183,21 +187,23 @@ func (s *scope) sigmaCall(c invocation) *formula.Node {
 	return formula.Sigma(o, point)
 }
 
+// sqrtmCall reads sqrtm(M). In a claim that of a covariance may be singular, and stands before dW.
 func (s *scope) sqrtmCall(c invocation) *formula.Node {
-	if s.kind != claimFile {
-		panic(c.callee.Pos.Errorf("sqrtm is only for claims").Hintf("noise with covariance Sigma(x) is grad(f[j], x) - grad(f, x); add: assume gaussian"))
+	m := s.square(c.args[0])
+	if s.kind == claimFile && !m.IsStored() {
+		return formula.Sqrtm(m)
 	}
-	return formula.Sqrtm(s.square(c.args[0]))
+	return spectralOf(formula.Powm, s.plainMatrix(c.args[0], m), formula.Frac(1, 2))
 }
 
 // sumCall reads sum(u), or sum(j, e) and sum(j, n, e) over the unit vectors unit(j).
 func (s *scope) sumCall(c invocation) *formula.Node {
 	if len(c.args) == 1 {
-		return formula.Total(s.vector(c.args[0]))
+		return formula.Total(s.flat(c.args[0]))
 	}
 	size, tag, body := s.dim, c.args[0].Text, c.args[len(c.args)-1]
 	if len(c.args) == 3 {
-		size = s.size(c.args[1])
+		size = s.extent(c.args[1])
 	}
 	l := formula.Label{Law: formula.Basis, Shape: formula.Vector(size)}.Fresh()
 	outer, shadows := s.sums[tag]

@@ -49,11 +49,14 @@ const MaxOrder = 12
 
 // readerScope returns a scope for text that speaks about the rule, on a problem if in is not nil.
 func (r *Rule) readerScope(in *Instance) *scope {
-	resize := formula.Rewriter{}
+	resize := new(formula.Rewriter)
 	if in != nil {
-		resize.Dim = in.Problem.Dim
+		resize = in.Problem.Sizes().Rewriter()
 	}
 	s := newScope(claimFile, resize.Dim)
+	if in == nil {
+		r.useMatrices(s)
+	}
 	s.sample.Gaussian = r.Gaussian
 	if r.calls(true) {
 		s.field = r.scope.field
@@ -91,6 +94,9 @@ func (r *Rule) ParseClaim(src Source, in *Instance) (_ *Claim, err error) {
 	file, err := syntax.Parse(src.Name, src.Text)
 	if err != nil {
 		return nil, err
+	}
+	if r.HasMatrices() { // on a problem they would be vectors, so the sizes stay open
+		in = nil
 	}
 	s, n := r.readerScope(in), len(r.States)
 	c := &Claim{Source: src, Pos: file.Start, rule: r, scope: s, pushed: map[int]bool{},

@@ -83,7 +83,7 @@ func (c copies) spread(n, factor *formula.Node) *formula.Node {
 // copiesMeanCall reads mean(B, e). With B a symbol it is E e + (e − E e)/√B.
 func (s *scope) copiesMeanCall(c invocation) *formula.Node {
 	use := s.newCopies(c, c.args[0])
-	n := s.eval(c.args[1])
+	n := stored(s.eval(c.args[1]))
 	if !s.writeOut {
 		return formula.Add(formula.Expect(n), use.spread(n, formula.Pow(use.count, formula.Frac(-1, 2))))
 	}
@@ -100,7 +100,7 @@ func (s *scope) iterateCall(c invocation) *formula.Node {
 		panic(c.args[0].Pos.Errorf("iterate takes the name of a helper").Hintf("define one first, as in: local(y) = y - eta*grad(f[i], y)"))
 	}
 	use := s.newCopies(c, c.args[1])
-	y := s.eval(c.args[2])
+	y := stored(s.eval(c.args[2]))
 	argument := formula.Symbol("iterate "+strconv.Itoa(use.number), y.Shape)
 	body := s.shaped(c.args[0], s.expand(h, c.args[0], argument), y.Shape)
 	at := func(n, point *formula.Node) *formula.Node {

@@ -6,12 +6,11 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/syntax"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
-
-	"github.com/sme/sme/internal/formula"
-	"github.com/sme/sme/internal/syntax"
 )
 
 // This file holds the builders of a problem's vectors and matrices.
@@ -32,7 +31,7 @@ func (s *scope) size(e *syntax.Expr) int {
 
 // sized refuses a builder where the dimension must stay open.
 func (s *scope) sized(c invocation) {
-	if s.kind != problemFile && s.dim == formula.D {
+	if s.kind != problemFile && s.dim <= formula.D {
 		panic(c.callee.Pos.Errorf("%s has a fixed size, so it belongs in a problem", c.callee.Text).
 			Hintf("a scalar stands for a vector with that value in every entry"))
 	}

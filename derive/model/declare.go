@@ -160,7 +160,11 @@ func (s *scope) drawFrom(e *syntax.Expr, names []string, scalar bool) {
 	for _, name := range names {
 		l.Name = s.rename(name)
 		s.draw(l, e.Pos)
-		s.constant(name, formula.Noise(l.Name, l), "a noise")
+		value := formula.Noise(l.Name, l)
+		if !scalar {
+			value = like(s.sides, value)
+		}
+		s.constant(name, value, "a noise")
 	}
 }
 

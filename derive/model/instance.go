@@ -117,8 +117,7 @@ func (in *Instance) KnownNumbers() numeric.Point {
 
 // Resize gives a formula about the rule the problem's dimension.
 func (in *Instance) Resize(n *formula.Node) *formula.Node {
-	r := formula.Rewriter{Dim: in.Problem.Dim}
-	return r.Rewrite(n)
+	return in.Problem.Sizes().Rewriter().Rewrite(n)
 }
 
 // maxBatch bounds the samples that one label stands for in numerical work.
@@ -160,9 +159,11 @@ func (in *Instance) Specialize(n *formula.Node) (_ *formula.Node, err error) {
 		}
 		return m
 	}
-	r := formula.Rewriter{Dim: in.Problem.Dim}
+	r := in.Problem.Sizes().Rewriter()
 	r.Node = func(n *formula.Node) *formula.Node {
 		switch {
+		case n.IsHelper():
+			return formula.MatrixFree(n)
 		case n.Op != formula.OpCall:
 			return n
 		case !n.Field && in.Problem.loss == nil:
@@ -276,13 +277,9 @@ func (in *Instance) ParsePoint(src Source) (_ numeric.Point, err error) {
 					Hintf("parameters are set with --set; the numbers are given for each power of eta"))
 			}
 			if k >= 0 {
-				shape = in.Resize(in.Rule.States[k].Symbol).Shape
+				shape = in.Rule.States[k].Symbol.Shape
 			}
-			n, v := s.numbersOf(item.Value)
-			if shape.Rank > 0 || len(v) > 1 {
-				s.shaped(item.Value, n, shape)
-			}
-			point[item.Target.Text] = slices.Repeat(v, shape.Len()/len(v))
+			point[item.Target.Text] = in.readValue(s, item.Value, shape)
 		})
 	}
 	if err := s.errors.Err(); err != nil {

@@ -98,6 +98,9 @@ func (in *Instance) suits() error {
 	if in.Problem.Source.Name == feature.Generic {
 		return nil
 	}
+	if err := in.checkMatrices(); err != nil {
+		return err
+	}
 	return cmp.Or(in.checkRows(), in.checkStart())
 }
 

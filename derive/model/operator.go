@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"slices"
 
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
 )
@@ -21,17 +22,19 @@ func (s *scope) binary(e *syntax.Expr) *formula.Node {
 		return s.sum(e)
 	}
 	a := s.eval(e.Args[0])
-	if e.Text == "^" && a.Shape.Rank == 2 {
-		panic(e.Pos.Errorf("^ does not take a matrix").Hintf("write M*M or transpose(M); the language has no inverse"))
+	if e.Text == "^" && a.Shape.Rank == 2 && !isOblong(a) {
+		panic(e.Pos.Errorf("^ does not take a square matrix").Hintf("write transpose(M), inv(M) or powm(M, p); pow(M, p) goes entry by entry"))
 	}
 	b := s.eval(e.Args[1])
 	ra, rb := a.Shape.Rank, b.Shape.Rank
 	switch {
 	case e.Text == "^":
-		return power(e, a, b)
+		return s.entrywisePower(e, a, b)
+	case e.Text == "/" && isOblong(b):
+		return onEntries(e, []*formula.Node{a, b}, func(flat []*formula.Node) *formula.Node { return formula.Div(flat[0], flat[1]) })
 	case e.Text == "/":
 		if rb == 2 || ra == 2 && rb == 1 {
-			panic(e.Pos.Errorf("a %v cannot be divided by a %v", a.Shape, b.Shape).Hintf("scale a matrix's rows with diag(1/u)*M"))
+			panic(e.Pos.Errorf("a %v cannot be divided by a %v", a.Shape, b.Shape).Hintf("write solve(M, u) or inv(M); scale a matrix's rows with diag(1/u)*M"))
 		}
 		if b.IsZero() {
 			panic(e.Pos.Errorf("division by zero"))
@@ -47,12 +50,9 @@ func (s *scope) binary(e *syntax.Expr) *formula.Node {
 		panic(e.Pos.Errorf("a vector cannot multiply a matrix from the left").
 			Hintf("write u*(M*w), diag(u)*M to scale the rows, or transpose(M)*u for uᵀM"))
 	case ra == 2 && e.Text != "⊙":
-		if a.Shape.Cols != b.Shape.Rows {
-			panic(e.Pos.Errorf("a %v cannot multiply a %v", a.Shape, b.Shape))
-		}
-		return formula.MatMul(a, b)
+		return s.matrixProduct(e, a, b)
 	default:
-		entrywise(e, a, b)
+		return onEntries(e, []*formula.Node{a, b}, func(flat []*formula.Node) *formula.Node { return formula.Mul(flat...) })
 	}
 	return formula.Mul(a, b)
 }
@@ -67,8 +67,12 @@ func (s *scope) sum(e *syntax.Expr) *formula.Node {
 	widest := terms[0]
 	for _, op := range slices.Backward(chain) {
 		b := s.eval(op.Args[1])
+		if b.Shape.Rank == 2 && widest.Shape.Rank == 2 {
+			terms = each.Of(terms, func(a *formula.Node) *formula.Node { return s.fitted(a, b.Shape.Rows) })
+			b, widest = s.fitted(b, widest.Shape.Rows), s.fitted(widest, b.Shape.Rows)
+		}
 		switch x, y := widest.Shape, b.Shape; {
-		case x == y, widest.Is(0, 1), b.Is(0, 1):
+		case x == y, widest.Is(0, 1), b.Is(0, 1), isOblong(widest) && y.Rank == 0, isOblong(b) && x.Rank == 0:
 		case x.Rank+y.Rank == 2 && x.Rank != 1:
 			panic(op.Pos.Errorf("a matrix and a scalar cannot be added").Hintf("multiply the scalar by I"))
 		case x.Rank > 0 && y.Rank > 0:
@@ -116,7 +120,7 @@ func power(at *syntax.Expr, a, b *formula.Node) *formula.Node {
 }
 
 func (s *scope) list(e *syntax.Expr) *formula.Node {
-	if s.dim == formula.D && s.kind != problemFile {
+	if s.dim <= formula.D && s.kind != problemFile {
 		panic(e.Pos.Errorf("a list has a fixed size, and this must hold in any dimension").Hintf("group with ( ); lists belong in problems"))
 	}
 	if len(e.Args) == 0 {
@@ -142,17 +146,20 @@ func (s *scope) index(e *syntax.Expr) *formula.Node {
 	}
 	u := s.eval(base)
 	if len(e.Args) > 2 {
-		panic(e.Pos.Errorf("there are no slices").Hintf("list the entries, as in [x[0], x[1]]"))
+		return s.slice(e, u)
+	}
+	if stored(u).Op == formula.OpNoise && s.kind != problemFile {
+		u = stored(u)
 	}
 	_, isValue := s.values[which.Text]
 	named := which.Kind == syntax.Name && (!isValue || s.kind == claimFile)
-	numbered := which.Kind == syntax.Number && which.Value.IsInt() && u.Shape.Rows == formula.D // a size of its own makes it an entry
+	numbered := which.Kind == syntax.Number && which.Value.IsInt() && u.Shape.Rows <= formula.D // a size of its own makes it an entry
 	if u.Op == formula.OpNoise && (named || numbered) && s.kind != problemFile {
 		l := u.Label
 		l.Name += "[" + label(which) + "]"
 		return formula.Relabel(u, u.Label, l)
 	}
-	if u.Shape.Rank == 1 && u.Shape.Rows == formula.D {
+	if u.Shape.IsOpen() {
 		panic(e.Pos.Errorf("a rule holds in any dimension, so it cannot pick an entry").
 			Hintf("for the value at step k, write the name alone; for the next, add a prime"))
 	}

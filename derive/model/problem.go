@@ -16,6 +16,7 @@ type Problem struct {
 	// Noises are what one sample draws.
 	Noises []formula.Label
 
+	rows, cols  int           // of a start that is a matrix
 	point       *formula.Node // the symbol that loss and field speak of
 	loss, field *formula.Node // of one sample; either may be nil
 	scope       *scope
@@ -48,8 +49,9 @@ func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, er
 	data := newData(src)
 	written := map[string]bool{}
 	visit(file, func(e *syntax.Expr) { written[e.Text] = written[e.Text] || e.Kind == syntax.Name })
-	read := func(dim int) *Problem {
+	read := func(dim int, sides formula.Shape) *Problem {
 		s := newScope(problemFile, dim)
+		s.sides = sides
 		s.set, s.data, s.written = settings{set, "problem."}, data, written
 		s.rename = func(name string) string {
 			symbol := name
@@ -77,14 +79,14 @@ func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, er
 		return p
 	}
 	// The start may stand last, and the lines before it need its dimension.
-	p := read(formula.D)
+	p := read(formula.D, formula.Shape{})
 	if p.Dim == 0 {
 		if err := p.scope.errors.Err(); err != nil {
 			return nil, err
 		}
 		return nil, file.Start.Errorf("the problem has no start").Hintf("add a line like start x = [1, -2], which also fixes the dimension")
 	}
-	p = read(p.Dim)
+	p = read(p.Dim, p.sides())
 	if len(p.scope.errors) == 0 {
 		p.scope.try(func() { p.finish(file.Start) })
 	}
@@ -123,8 +125,11 @@ func (p *Problem) run(st syntax.Statement) {
 		}
 		name(item.Target)
 		n, v := s.numbersOf(item.Value)
-		if n.Shape.Rank == 2 || len(v) > maxDimension {
-			panic(item.Value.Pos.Errorf("the start is a vector of at most %d entries", maxDimension))
+		if len(v) > maxDimension {
+			panic(item.Value.Pos.Errorf("the start has at most %d entries", maxDimension))
+		}
+		if n.Shape.Rank == 2 {
+			p.rows, p.cols = n.Shape.Rows, n.Shape.Cols
 		}
 		p.Dim, p.Start = len(v), v
 	case "param", "drop", "assume":
@@ -138,7 +143,7 @@ func (p *Problem) tabulate(item syntax.Item) {
 	s, target := p.scope, item.Target
 	n := s.values[target.Text]
 	open := formula.Contains(func(m *formula.Node) bool {
-		return m.Op == formula.OpSymbol && m != formula.Pi || m.Shape.Rank > 0 && m.Shape.Rows == formula.D
+		return m.Op == formula.OpSymbol && m != formula.Pi || m.Shape.IsOpen()
 	}, n)
 	if n.Shape.Rank > 0 && len(n.Free()) == 0 && !open && n.Op != formula.OpFill {
 		_, data := s.numbersOf(target)
@@ -162,7 +167,10 @@ func (p *Problem) finish(start syntax.Pos) {
 		if len(h.params) != 1 {
 			panic(h.pos.Errorf("%s takes one argument, the point", name).Hintf("what is random is declared with noise"))
 		}
-		n := s.expand(h, at, p.point)
+		n := s.expand(h, at, like(s.sides, p.point))
+		if n.Shape == s.sides && shape.Rank > 0 {
+			n = formula.Flatten(n)
+		}
 		if n.Shape == formula.Vector(1) {
 			n = formula.Index(n, 0)
 		}

@@ -35,9 +35,10 @@ type Rule struct {
 	// Features are the order of its samples, its delays, counts and constraints.
 	Features feature.Set
 
-	scope *scope
-	slow  map[*formula.Node]bool // what is declared slow, or else fast
-	given map[string]bool        // the declarations that have been read, such as "batch" and "start t"
+	scope  *scope
+	shapes shapes
+	slow   map[*formula.Node]bool // what is declared slow, or else fast
+	given  map[string]bool        // the declarations that have been read, such as "batch" and "start t"
 }
 
 // State is a value that is carried between steps.
@@ -56,7 +57,11 @@ func ParseRule(src Source, set Values) (_ *Rule, err error) {
 	if err != nil {
 		return nil, err
 	}
-	read := func(writeOut bool) (*Rule, error) { return readRule(src, file, set, writeOut) }
+	inferred := inferShapes(file, func(trial shapes) error {
+		_, err := readRule(src, file, set, trial, false)
+		return err
+	})
+	read := func(writeOut bool) (*Rule, error) { return readRule(src, file, set, inferred, writeOut) }
 	r, err := read(false)
 	if err != nil || r.Features.Counted == nil {
 		return r, err
@@ -64,12 +69,13 @@ func ParseRule(src Source, set Values) (_ *Rule, err error) {
 	return withCopies(r, read), nil
 }
 
-func readRule(src Source, file *syntax.File, set Values, writeOut bool) (*Rule, error) {
+func readRule(src Source, file *syntax.File, set Values, inferred shapes, writeOut bool) (*Rule, error) {
 	s := newScope(ruleFile, formula.D)
 	s.set = settings{set, "rule."}
-	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s,
+	r := &Rule{Source: src, StartTime: formula.Int(0), Names: map[*formula.Node]string{}, scope: s, shapes: inferred,
 		given: map[string]bool{}, slow: map[*formula.Node]bool{}}
 	s.rule, s.writeOut = r, writeOut
+	r.useMatrices(s)
 	if len(file.Statements) == 0 {
 		return nil, file.Start.Errorf("the rule is empty").Hintf("write an update, such as x' = x - eta*grad(f[i], x)")
 	}
@@ -98,6 +104,9 @@ func readRule(src Source, file *syntax.File, set Values, writeOut bool) (*Rule, 
 }
 
 func (r *Rule) addState(name string, shape formula.Shape, pos syntax.Pos) {
+	if shape.Rank == 2 {
+		shape = formula.Vector(formula.Flat(shape.Rows, shape.Cols))
+	}
 	z := State{Name: name, Symbol: formula.Symbol(name, shape), Primed: formula.Symbol(name+"'", shape), Pos: pos}
 	r.scope.values[name], r.scope.values[name+"'"] = z.Symbol, z.Primed
 	r.States = append(r.States, z)
@@ -119,15 +128,11 @@ func (r *Rule) declare(st syntax.Statement) {
 	switch st.Keyword {
 	case "state":
 		r.given["state"] = true
-		shape := formula.Vector(formula.D)
-		if st.Scalar {
-			shape = formula.Shape{}
-		}
 		for _, item := range st.Items {
 			if len(r.States) == maxStates {
 				panic(item.Target.Pos.Errorf("a rule has at most %d states", maxStates))
 			}
-			r.addState(s.declared(item.Target), shape, item.Target.Pos)
+			r.addState(s.declared(item.Target), r.stateShape(st, item.Target.Text), item.Target.Pos)
 			if item.Op != "" {
 				panic(item.Value.Pos.Errorf("a state's first value goes on a line of its own").Hintf("write start %s = ...", item.Target.Text))
 			}
@@ -190,8 +195,8 @@ func (r *Rule) assign(item syntax.Item, primed map[string]bool) {
 				Hintf("declare every state: state %s", strings.Join(names, ", ")))
 		}
 		s.assign(item)
-		if target.Kind == syntax.Name && r.Names[s.values[stem]] == "" {
-			r.Names[s.values[stem]] = stem
+		if value := stored(s.values[stem]); target.Kind == syntax.Name && r.Names[value] == "" {
+			r.Names[value] = stem
 		}
 		return
 	}
@@ -212,10 +217,16 @@ func (r *Rule) assign(item syntax.Item, primed map[string]bool) {
 		s.assign(item)
 		z.Next = s.values[stem]
 	}
-	if z.Next.Shape != z.Symbol.Shape && z.Next.Shape.Rank > 0 {
-		panic(target.Pos.Errorf("%s is a %v, but this is a %v", stem, z.Symbol.Shape, z.Next.Shape))
+	shape := unflattened(z.Symbol.Shape)
+	z.Next = s.fitted(z.Next, shape.Rows)
+	if z.Next.Shape != shape && z.Next.Shape.Rank > 0 {
+		err := target.Pos.Errorf("%s is a %v, but this is a %v", stem, shape, z.Next.Shape)
+		if shape.Rank == 1 && z.Next.Shape.Rank == 2 && k != r.Main {
+			err = err.Hintf("a matrix is declared with: state matrix %s", stem)
+		}
+		panic(err)
 	}
-	z.Next = formula.Fill(z.Next, z.Symbol.Shape)
+	z.Next = formula.Fill(formula.Flatten(z.Next), z.Symbol.Shape)
 	s.values[target.Text] = z.Next
 }
 
@@ -345,7 +356,7 @@ func (r *Rule) chooseMain() {
 		},
 		func(z State) bool { return z.Start == nil },
 	} {
-		r.Main = slices.IndexFunc(r.States, func(z State) bool { return z.Symbol.Shape.Rank == 1 && fits(z) })
+		r.Main = slices.IndexFunc(r.States, func(z State) bool { return z.Symbol.Shape == r.scope.dimShape() && fits(z) })
 		if r.Main >= 0 {
 			return
 		}

@@ -26,7 +26,8 @@ type scope struct {
 	starting, writeOut bool
 
 	kind    fileKind
-	dim     int                      // formula.D, or the problem's dimension
+	dim     int                      // an open size, or the problem's dimension
+	sides   formula.Shape            // of a problem's start, if that is a matrix
 	values  map[string]*formula.Node // nil for a name whose definition failed
 	fixed   map[string]string        // names that cannot be assigned, and what they are
 	helpers map[string]*helper
@@ -131,6 +132,7 @@ func (s *scope) eval(e *syntax.Expr) *formula.Node {
 		n = s.list(e)
 	}
 	s.nesting--
+	n = s.settled(n, e.Pos)
 	s.admit(n, e.Pos)
 	s.meanings[e] = n
 	return n
@@ -266,7 +268,7 @@ func (s *scope) expand(h *helper, at *syntax.Expr, args ...*formula.Node) *formu
 // numbersOf returns the entries of an expression of constants and parameters.
 func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 	n := s.eval(e)
-	if !s.isConstant(n) || n.Shape.Rank > 0 && n.Shape.Rows == formula.D {
+	if !s.isConstant(n) || n.Shape.IsOpen() {
 		panic(e.Pos.Errorf("this must be made of numbers and parameters only"))
 	}
 	s.afford(n, e.Pos)
@@ -284,6 +286,6 @@ func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 func (s *scope) isConstant(n *formula.Node) bool {
 	return len(n.Free()) == 0 && !formula.Contains(func(m *formula.Node) bool {
 		return m.Op == formula.OpCall ||
-			m.Op == formula.OpSymbol && m != formula.Pi && m != formula.TunedEta && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
+			m.Op == formula.OpSymbol && !formula.IsArgument(m) && m != formula.Pi && m != formula.TunedEta && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
 	}, n)
 }

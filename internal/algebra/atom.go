@@ -15,15 +15,18 @@ import (
 type kind uint8
 
 const (
-	leafAtom  kind = iota // a symbol, a table, or a number under a root
-	noiseAtom             // what a label draws
-	unitAtom              // the unit vector of one entry
-	deltaAtom             // Kronecker's
-	dimAtom               // the dimension d
-	baseAtom              // args[0], kept whole under a power
-	funcAtom              // name(args), entry by entry
-	callAtom              // a derivative tensor of an objective at args[0]
-	rootAtom              // the symmetric square root of args[0]
+	leafAtom      kind = iota // a symbol, a table, or a number under a root
+	noiseAtom                 // what a label draws
+	unitAtom                  // the unit vector of one entry
+	deltaAtom                 // Kronecker's
+	dimAtom                   // an open size, which is entry
+	baseAtom                  // args[0], kept whole under a power
+	funcAtom                  // name(args), entry by entry
+	callAtom                  // a derivative tensor of an objective at args[0]
+	rootAtom                  // the symmetric square root of args[0]
+	inverseAtom               // the inverse of args[0]
+	structureAtom             // the constant tensor of leaf, a product or a transpose of stored matrices
+	spectralAtom              // a derivative tensor at args[0] of leaf, a function of a stored matrix
 )
 
 // atom is what a factor is made of. Inside it, draws go by the stand-in labels
@@ -66,6 +69,9 @@ func (a *atom) seal() *atom {
 	}
 	if a.field || len(a.axes) == 2 && a.kind == leafAtom && !isSymmetric(a.leaf) {
 		a.symmetric = 1
+	}
+	if a.kind == structureAtom {
+		a.symmetric = len(a.axes)
 	}
 	for _, e := range a.args {
 		d := e.digest()

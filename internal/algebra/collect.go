@@ -132,31 +132,53 @@ func commonNumber(terms []monomial) *big.Rat {
 	return least
 }
 
-// head is a linear operation that a term ends in: a matrix, diag, or a mean.
+// head is a linear operation that a term ends in: a matrix, diag, a mean, or one with a hole for a stored matrix.
 type head struct {
 	op     formula.Op
 	matrix *formula.Node
 	label  formula.Label
+	hole   int
 }
 
-// peel writes m as head(inner).
-func peel(m monomial) (h head, inner monomial, ok bool) {
+// peeled is a monomial as head(inner).
+type peeled struct {
+	head  head
+	inner monomial
+}
+
+// peel returns the ways to write m so.
+func peel(m monomial) (ways []peeled) {
 	scalars, others := m.separate()
 	if len(others.powers) != 1 || others.powers[0].exp != whole(1) {
-		return h, inner, false
+		return nil
 	}
 	n := others.powers[0].base
-	h = head{op: n.Op}
+	way := func(h head, inner *formula.Node) {
+		h.op = n.Op
+		ways = append(ways, peeled{h, scalars.times(monomialOf(inner))})
+	}
 	switch {
 	case n.Op == formula.OpMatMul && n.Shape.Rank == 1 && n.Args[1].Op != formula.OpFill:
-		h.matrix = n.Args[0]
+		way(head{matrix: n.Args[0]}, n.Args[1])
 	case n.Op == formula.OpMean:
-		h.label = m.unusedLike(n.Label)
-		return h, scalars.times(monomialOf(formula.Relabel(n.Args[0], n.Label, h.label))), true
-	case n.Op != formula.OpDiag:
-		return h, inner, false
+		l := m.unusedLike(n.Label)
+		way(head{label: l}, formula.Relabel(n.Args[0], n.Label, l))
+	case n.Op == formula.OpDiag:
+		way(head{}, n.Args[0])
+	case formula.IsStoredOperation(n):
+		for k, a := range n.Args {
+			if linear := n.Op != formula.OpSpectral || k >= 2; linear && a.Op != formula.OpFill {
+				way(head{matrix: withArgument(n, k, placeholder(k, a.Shape)), hole: k}, a)
+			}
+		}
 	}
-	return h, scalars.times(monomialOf(n.Args[len(n.Args)-1])), true
+	return ways
+}
+
+func withArgument(n *formula.Node, k int, a *formula.Node) *formula.Node {
+	args := slices.Clone(n.Args)
+	args[k] = a
+	return n.With(args...)
 }
 
 // unusedLike renames a bound label that is about to be free, so that no mean built
@@ -178,6 +200,9 @@ func (h head) apply(inner monomial) monomial {
 		return scalars.times(monomialOf(formula.MatMul(h.matrix, others.node())))
 	case formula.OpDiag:
 		return scalars.times(monomialOf(formula.Diag(others.node())))
+	case formula.OpProduct, formula.OpFlip, formula.OpSpectral:
+		filling := formula.Fill(others.node(), h.matrix.Args[h.hole].Shape)
+		return scalars.times(monomialOf(withArgument(h.matrix, h.hole, filling)))
 	}
 	outside := monomial{coef: inner.coef}
 	for _, p := range scalars.powers {
@@ -208,8 +233,8 @@ func bestGroup(terms []monomial) (monomial, []monomial) {
 		for _, p := range m.powers {
 			note(key{base: p.base, sign: p.exp.cmp(whole(0))})
 		}
-		if h, _, ok := peel(m); ok {
-			note(key{head: h})
+		for _, way := range peel(m) {
+			note(key{head: way.head})
 		}
 	}
 	if len(keys) == 0 {
@@ -230,7 +255,8 @@ func bestGroup(terms []monomial) (monomial, []monomial) {
 			continue
 		}
 		if best.base == nil {
-			_, m, _ = peel(m)
+			ways := peel(m)
+			m = ways[slices.IndexFunc(ways, func(way peeled) bool { return way.head == best.head })].inner
 		}
 		group = append(group, m)
 	}
@@ -251,6 +277,8 @@ func Size(formulas ...*formula.Node) (total int) {
 		s, args := 1, n.Args
 		if n.Op == formula.OpAlias {
 			args = args[1:]
+		} else if n.IsHelper() { // its definition stands apart
+			args = append(args[:1:1], args[2:]...)
 		}
 		for _, a := range args {
 			s = min(s+size(a), 1e6)

@@ -72,7 +72,10 @@ func (d Along) atom(a *atom) Expr {
 		e = d.tangents[a.plainLeaf()]
 	case baseAtom:
 		e = d.Of(a.args[0])
-	case callAtom:
+	case inverseAtom:
+		self := a.power(a.labels, whole(1))
+		e = matMul(self, matMul(d.Of(a.args[0]), self)).Times(-1, 1)
+	case callAtom, spectralAtom:
 		e = contractLast(a.withRank(len(a.axes)+1).power(a.labels, whole(1)), d.Of(a.args[0]))
 	case funcAtom:
 		symbols, values := make([]*formula.Node, len(a.args)), map[*formula.Node]Expr{}
@@ -190,6 +193,8 @@ func (r substitution) atom(a *atom) Expr {
 		e = args[0]
 	case funcAtom:
 		e = apply(a.name, args...)
+	case inverseAtom:
+		e = inverse(args[0])
 	default:
 		e = a.over(args, a.objective().Sample, whole(1))
 	}

@@ -19,6 +19,7 @@ type tensorKey struct {
 	objective formula.Objective
 	point     *formula.Node
 	rank      int
+	function  *formula.Node // of a matrix, in place of the objective
 }
 
 // FromFormula returns the canonical form of a formula that is free of η.
@@ -128,7 +129,7 @@ func (x *Expander) expand(n *formula.Node) *Series {
 	case formula.OpNorm:
 		return x.Expand(formula.Sqrt(formula.Dot(n.Args[0], n.Args[0])))
 	case formula.OpCall:
-		s := x.tensor(tensorKey{n.Objective(), n.Args[0], n.Shape.Rank + len(n.Args) - 1})
+		s := x.tensor(tensorKey{objective: n.Objective(), point: n.Args[0], rank: n.Shape.Rank + len(n.Args) - 1})
 		for k := 1; k < len(n.Args); k++ {
 			s = convolve(s.axes[1:], s, arg(k), contractLast)
 		}
@@ -142,6 +143,9 @@ func (x *Expander) expand(n *formula.Node) *Series {
 		return mapSeries(axes, arg(0), with("i,i->", unit(n.Entry, n.Args[0].Shape.Rows)))
 	case formula.OpSqrtm:
 		return matrixRoot(arg(0))
+	}
+	if s := x.matrixOperation(n); s != nil {
+		return s
 	}
 	pattern := n.Op.Operation().Contraction[len(axes)]
 	switch {
@@ -167,10 +171,15 @@ func (x *Expander) tensor(key tensorKey) *Series {
 	for k := range axes {
 		axes[k] = point.axes[0]
 	}
-	x.tensors[key] = taylor(axes, []*Series{point},
-		func(at []Expr) Expr { return call(key.objective, key.rank, at[0]) },
-		func(int) *Series { return x.tensor(tensorKey{key.objective, key.point, key.rank + 1}) },
-		contractLast)
+	value := func(at []Expr) Expr {
+		if key.function != nil {
+			return atom{kind: spectralAtom, field: true, leaf: key.function, axes: axes}.over(at, formula.Label{}, whole(1))
+		}
+		return call(key.objective, key.rank, at[0])
+	}
+	next := key
+	next.rank++
+	x.tensors[key] = taylor(axes, []*Series{point}, value, func(int) *Series { return x.tensor(next) }, contractLast)
 	return x.tensors[key]
 }
 

@@ -28,6 +28,9 @@ func (fo *folder) fold(e Expr) *formula.Node {
 	if n := fo.byEntries(e); n != nil {
 		return n
 	}
+	if fo.matrices || len(e.axes) < 2 { // a covariance in code stays centred, which keeps its digits
+		e = rawMoments(e)
+	}
 	var monomials []monomial
 	tensors, coefficients := byTensor(e)
 	for k, t := range tensors {
@@ -206,10 +209,14 @@ func (n *network) value(p piece) *formula.Node {
 		return formula.Sigma(n.objective(p), args[0])
 	case a.kind == callAtom:
 		return n.call(p, len(a.axes))
+	case a.kind == spectralAtom:
+		return a.leaf.At(args[0])
+	case a.kind == inverseAtom:
+		return formula.Inverse(args[0])
 	case a.kind == unitAtom:
 		return formula.Unit(a.entry, a.axes[0])
 	case a.kind == dimAtom:
-		return formula.Trace(formula.Identity(formula.D))
+		return formula.Trace(formula.Identity(a.entry))
 	case a.kind == funcAtom:
 		c, _ := args[0].Coefficient()
 		if parity := formula.FunctionNamed(a.name).Parity; c.Sign() < 0 && parity != 0 {

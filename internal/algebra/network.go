@@ -168,6 +168,11 @@ func (n *network) branch(pieces []piece, i index) monomial {
 		if m := n.matrix(append(rest, p), j, i).node(); m.Op != formula.OpMean {
 			return monomialOf(formula.Diagonal(m))
 		}
+	case count == 1 && len(others) == 2 && p.atom.isOuter() && p.axes()[0] == i && others[0] == others[1]:
+		return n.diagonalMatrix(rest, others[0]).flattened()
+	case count == 1 && len(others) == 2 && p.atom.isOuter() && p.axes()[0] == i:
+		return n.matrix(rest, others[0], others[1]).flattened()
+	case p.atom.isMatrixOperation():
 	case n.matrices && count == 1 && len(others) == 2 && !p.centred && (!p.atom.field || p.axes()[0] == i):
 		var m monomial
 		if others[0] == others[1] {
@@ -233,6 +238,8 @@ func (n *network) applyPiece(p piece, axis int, children []*formula.Node) monomi
 	switch {
 	case len(children) == 0:
 		return powerOf(n.value(p), p.exp)
+	case p.atom.isMatrixOperation():
+		return n.applyOperation(p, axis, children)
 	case len(children) == 1:
 		return monomialOf(formula.MatMul(n.oriented(p, axis), children[0]))
 	case axis == 0 || !p.atom.field:
@@ -289,7 +296,7 @@ func (n *network) matrix(pieces []piece, i, j index) monomial {
 // bridge folds pieces that all lie between i and j.
 func (n *network) bridge(pieces []piece, i, j index) *formula.Node {
 	p, rest := takeAt(pieces, i)
-	if _, hidden := n.closedDraw(p); !hidden && uses(pieces, i) == 1 && len(p.axes()) == 2 {
+	if _, hidden := n.closedDraw(p); !hidden && uses(pieces, i) == 1 && len(p.axes()) == 2 && !p.atom.isMatrixOperation() {
 		axis := slices.Index(p.axes(), i)
 		if next := p.axes()[1-axis]; next != j {
 			return formula.MatMul(n.oriented(p, axis), n.matrix(rest, next, j).node())

@@ -181,13 +181,13 @@ func (t *term) dropUnused() {
 			}
 		}
 	}
-	kept, dims := t.binders[:0], 0
+	kept, dims := t.binders[:0], []factor(nil)
 	for k, b := range t.binders {
 		switch {
 		case place[k] != 0:
 			place[k], kept = bound+index(len(kept)), append(kept, b)
-		case b.mode == summed && b.size == formula.D:
-			dims++
+		case b.mode == summed && b.size <= formula.D:
+			dims = append(dims, dimensions(b.size)...)
 		case b.mode == summed:
 			t.coef = mulRat(t.coef, big.NewRat(int64(b.size), 1))
 		}
@@ -200,14 +200,20 @@ func (t *term) dropUnused() {
 			}
 		}
 	}
-	if dims > 0 {
-		t.factors = append(t.factors, factor{dimension, nil, whole(dims)})
+	if dims != nil {
+		t.factors = append(t.factors, dims...)
 		t.mergeFactors()
 		t.reducePowers()
 	}
 }
 
-var dimension = (&atom{kind: dimAtom}).seal()
+// dimensions returns the factors whose product is an open size.
+func dimensions(size int) []factor {
+	if rows, cols, flat := formula.Sides(size); flat {
+		return append(dimensions(rows), dimensions(cols)...)
+	}
+	return []factor{{(&atom{kind: dimAtom, entry: size}).seal(), nil, whole(1)}}
+}
 
 // components groups items that are connected through the indices that link accepts.
 func components[T any](items []T, slots func(T) []index, link func(index) bool) (groups [][]T) {

@@ -205,10 +205,13 @@ func RoughAt(n *Node) *Node {
 	return nil
 }
 
-// SingularAt is like RoughAt, and also gives the zeros of poles and logarithms.
+// SingularAt is like RoughAt, and also gives the zeros of poles, logarithms and functions of matrices.
 func SingularAt(n *Node) *Node {
 	pole := n.Op == OpPow && n.Args[1].Op == OpConst && n.Args[1].Value.Sign() < 0
-	if pole || n.Op == OpApply && n.Name == "log" {
+	if n.Op == OpInverse {
+		return Flatten(n.Args[0])
+	}
+	if pole || n.Op == OpSpectral && !n.IsHelper() || n.Op == OpApply && n.Name == "log" {
 		return n.Args[0]
 	}
 	return RoughAt(n)

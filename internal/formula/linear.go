@@ -51,6 +51,8 @@ func MatMul(m, b *Node) *Node {
 		return b
 	case b.Op == OpIdentity:
 		return m
+	case m.stored && b.Shape.Rank == 1:
+		return Product(Flatten(m), b, m.Shape.Rows, m.Shape.Cols, 1)
 	}
 	return plain(OpMatMul, m, b)
 }
@@ -84,10 +86,24 @@ func Diag(u *Node) *Node {
 }
 
 // Diagonal returns the diagonal of a square matrix.
-func Diagonal(m *Node) *Node { return plain(OpDiagonal, m) }
+func Diagonal(m *Node) *Node {
+	if n := m.Shape.Rows; m.stored {
+		return Product(Mul(Flatten(m), Flatten(Identity(n))), Fill(Int(1), Vector(n)), n, n, 1)
+	}
+	return plain(OpDiagonal, m)
+}
 
 // Trace returns the trace of a square matrix.
-func Trace(m *Node) *Node { return plain(OpTrace, m) }
+func Trace(m *Node) *Node {
+	if !m.stored {
+		return plain(OpTrace, m)
+	}
+	flat := Flatten(m)
+	if p, q, r := flat.Sides(); flat.Op == OpProduct && p == r { // tr(AB) = ⟨Aᵀ, B⟩
+		return Dot(Flip(flat.Args[0], p, q), flat.Args[1])
+	}
+	return Dot(Flatten(Identity(m.Shape.Rows)), flat)
+}
 
 // Sqrtm returns the symmetric square root of a positive semidefinite matrix.
 func Sqrtm(m *Node) *Node { return plain(OpSqrtm, m) }

@@ -3,7 +3,7 @@ package formula
 // MatrixFree rewrites a scalar or vector formula so that no matrix is ever
 // formed: Hessians become Hessian-vector products, covariances means of
 // products, and so on. The only matrices left are tables and square roots, each
-// multiplying a vector.
+// multiplying a vector, and those that are stored as vectors. Helpers are written out.
 func MatrixFree(n *Node) *Node {
 	m := matrixFree{values: map[*Node]*Node{}, products: map[product]*Node{}}
 	return m.value(n)
@@ -35,6 +35,13 @@ func (f matrixFree) value(n *Node) *Node {
 		v = n
 	case OpMatMul:
 		v = f.apply(n.Args[0], f.value(n.Args[1]), false)
+	case OpFlatten:
+		v = f.flatten(n.Args[0])
+	case OpSpectral:
+		v = n.At(f.value(n.Args[0]), mapNodes(n.Args[2:], f.value)...)
+		if v.IsHelper() {
+			v = f.value(v.Inlined())
+		}
 	case OpDiagonal:
 		v = f.diagonal(n.Args[0])
 	case OpTrace:
@@ -93,6 +100,12 @@ func (f matrixFree) multiply(m, u *Node, transposed bool) *Node {
 			return Add(parts...)
 		}
 		return Stack(parts...)
+	case OpInverse:
+		n, inverse := m.Shape.Rows, f.value(Flatten(m))
+		if transposed {
+			inverse = Flip(inverse, n, n)
+		}
+		return Product(inverse, u, n, n, 1)
 	case OpCall:
 		along := func(w *Node) *Node { return Call(m.Objective(), 1, f.value(m.Args[0]), w) }
 		if transposed && m.Field {
@@ -143,4 +156,13 @@ func (f matrixFree) diagonal(m *Node) *Node {
 		return Mul(f.value(m.Args[0]), f.value(m.Args[1]))
 	}
 	return SumBasis(m.Shape.Rows, func(e *Node) *Node { return Mul(e, f.apply(m, e, false)) })
+}
+
+// flatten stores a matrix as a vector, column by column unless it is a mean of outer products.
+func (f matrixFree) flatten(m *Node) *Node {
+	if m.Op == OpAlias || m.Op == OpMean {
+		return f.distribute(m, func(a *Node) *Node { return f.value(Flatten(a)) })
+	}
+	rows, cols := m.Shape.Rows, m.Shape.Cols
+	return SumBasis(cols, func(e *Node) *Node { return Product(f.apply(m, e, false), e, rows, 1, cols) })
 }

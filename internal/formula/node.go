@@ -9,7 +9,6 @@ package formula
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"math/big"
 	"runtime"
 	"slices"
@@ -40,11 +39,11 @@ func (s Shape) String() string {
 	case s.Rank == 1 && s.Rows == D:
 		return "vector"
 	case s.Rank == 1:
-		return fmt.Sprintf("vector of %d", s.Rows)
-	case s.Rows == D:
+		return "vector of " + sideName(s.Rows)
+	case s.Rows == D && s.Cols == D:
 		return "matrix"
 	}
-	return fmt.Sprintf("%d×%d matrix", s.Rows, s.Cols)
+	return sideName(s.Rows) + "×" + sideName(s.Cols) + " matrix"
 }
 
 // Op is the kind of a node.
@@ -81,6 +80,12 @@ const (
 	OpWhole
 	OpAverage
 	OpLongRun
+	OpReshape
+	OpFlatten
+	OpProduct
+	OpFlip
+	OpInverse
+	OpSpectral
 	opCount
 )
 
@@ -96,7 +101,7 @@ type Node struct {
 	Value *big.Rat  // of a constant
 	Data  []float64 // of a table, by rows
 	Label Label     // drawn by a noise or a call, or bound by a mean
-	Entry int       // picked by an index
+	Entry int       // picked by an index; or the sides, for an operation on stored matrices
 	// Positive marks a symbol that may be taken out of a root.
 	Positive bool
 	// Field marks a call of a vector field, as opposed to a loss.
@@ -104,7 +109,8 @@ type Node struct {
 
 	digest Digest
 	free   []Label
-	height int // depth of nested means
+	height int  // depth of nested means
+	stored bool // a matrix that is made from a Reshape
 }
 
 // Digest returns a hash of the formula that is the same in every process.
@@ -142,6 +148,7 @@ func intern(proto Node) *Node {
 	n.digest = digest
 	n.Args = slices.Clone(n.Args)
 	n.findLabels()
+	n.stored = n.Op == OpReshape || n.Shape.Rank == 2 && slices.ContainsFunc(n.Args, (*Node).IsStored)
 	interned.nodes[digest] = weak.Make(n)
 	runtime.AddCleanup(n, forget, digest)
 	return n

@@ -120,6 +120,21 @@ func init() {
 		OpSqrtm: {Name: "matrix root", Growth: Nonlinear, build: buildPlain, Value: sqrtmValue,
 			Shape: func(a []*Node) Shape { return a[0].Shape }, Word: "sqrtm", SymPy: "%s ** Rational(1, 2)"},
 
+		OpInverse: {Name: "inverse", Growth: Nonlinear, Value: inverseValue, Word: Inv, SymPy: "%s.inv()",
+			build: func(n Node) *Node { return Inverse(n.Args[0]) }},
+
+		OpReshape: {Name: "reshaping", Growth: Linear, Value: addValue,
+			build: func(n Node) *Node { return Reshape(n.Args[0], n.Shape.Rows, n.Shape.Cols) }},
+		OpFlatten: {Name: "flattening", Growth: Linear, Value: addValue,
+			build: func(n Node) *Node { return Flatten(n.Args[0]) }},
+		OpProduct: {Name: "product of stored matrices", Growth: Multilinear, push: pushLinear, pull: pullProduct, Value: productValue,
+			build: func(n Node) *Node { p, q, r := n.Sides(); return Product(n.Args[0], n.Args[1], p, q, r) }},
+		OpFlip: {Name: "transpose of a stored matrix", Growth: Linear, push: pushLinear, Value: flipValue,
+			pull:  func(n *Node, _ int, bar *Node) *Node { rows, cols, _ := n.Sides(); return Flip(bar, cols, rows) },
+			build: func(n Node) *Node { rows, cols, _ := n.Sides(); return Flip(n.Args[0], rows, cols) }},
+		OpSpectral: {Name: "function of a matrix", Growth: Nonlinear, push: pushSpectral, pull: pullSpectral, Value: spectralValue,
+			build: func(n Node) *Node { return n.At(n.Args[0], n.Args[2:]...) }},
+
 		OpWhole: {Name: "whole coefficient", Growth: Nonlinear, Opaque: true, Shape: scalar, build: intern, Value: addValue, SymPy: "%s"},
 		OpAverage: {Name: "average", Growth: Nonlinear, Opaque: true, Value: averagedValue, Word: "average",
 			build: func(n Node) *Node { return Average(n.Args[0], n.Args[1:]...) }},

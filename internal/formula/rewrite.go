@@ -13,8 +13,8 @@ type Rewriter struct {
 	Node func(n *Node) *Node
 	// Bind stands in for Mean.
 	Bind func(l Label, body *Node) *Node
-	// Dim replaces the size D.
-	Dim int
+	// Dim replaces the size D, and Rows and Cols the sides of a main state that is a matrix.
+	Dim, Rows, Cols int
 
 	memo map[*Node]*Node
 }
@@ -36,7 +36,7 @@ func (r *Rewriter) Rewrite(n *Node) *Node {
 		l, body := n.Open()
 		m = bind(r.Label(l), r.Rewrite(body))
 	default:
-		m = rebuild(n, r.shape(n.Shape), r.Label(n.Label), mapNodes(n.Args, r.Rewrite))
+		m = rebuild(r.resided(n), r.shape(n.Shape), r.Label(n.Label), mapNodes(n.Args, r.Rewrite))
 	}
 	// A constructor that simplified n away returned something already rewritten.
 	if r.Node != nil && m.Op == n.Op {
@@ -59,13 +59,25 @@ func (r *Rewriter) Label(l Label) Label {
 }
 
 func (r *Rewriter) shape(s Shape) Shape {
-	if s.Rank > 0 && s.Rows == D {
-		s.Rows = r.Dim
+	sizes := Sizes{r.Dim, r.Rows, r.Cols}
+	if s.Rank > 0 {
+		s.Rows = sizes.Of(s.Rows)
 	}
-	if s.Rank > 1 && s.Cols == D {
-		s.Cols = r.Dim
+	if s.Rank > 1 {
+		s.Cols = sizes.Of(s.Cols)
 	}
 	return s
+}
+
+// resided returns a pattern for rebuilding n, with the sizes put into its sides.
+func (r *Rewriter) resided(n *Node) *Node {
+	if !IsStoredOperation(n) {
+		return n
+	}
+	like, sizes := *n, Sizes{r.Dim, r.Rows, r.Cols}
+	p, q, s := n.Sides()
+	like.Entry = packSides(sizes.Of(p), sizes.Of(q), sizes.Of(s))
+	return &like
 }
 
 // Substitute returns n with each key of values replaced by its value.

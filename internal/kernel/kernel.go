@@ -44,7 +44,7 @@ var Substep = formula.Parameter("substep length")
 // memory starts from the states of start.
 func New(on *model.Instance, point, start numeric.Point) (*Setting, error) {
 	s := &Setting{On: on, Point: point}
-	resize := formula.Rewriter{Dim: on.Problem.Dim}
+	resize := on.Problem.Sizes().Rewriter()
 	for _, l := range on.Rule.Draws {
 		groups := [][]formula.Label{{resize.Label(l)}}
 		var err error

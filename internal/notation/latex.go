@@ -9,7 +9,7 @@ import (
 )
 
 var latexSigns = map[string]string{
-	"∇": `\nabla `, "𝔼": `\operatorname{E}`, "∑": `\sum`, "𝟏": `\mathbf{1}`, "ᵀ": `\top`, "≥": `\ge `, "·": `\cdot `,
+	"∇": `\nabla `, "∘": `\circ `, "𝔼": `\operatorname{E}`, "∑": `\sum`, "𝟏": `\mathbf{1}`, "ᵀ": `\top`, "≥": `\ge `, "·": `\cdot `,
 	"′": `\prime`, "″": `\prime\prime`, "‴": `\prime\prime\prime`, "ε": `\varepsilon `,
 	"⟨": `\langle `, "⟩": `\rangle `, "‖": `\|`, "…": `\dots `,
 }

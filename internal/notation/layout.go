@@ -158,7 +158,7 @@ func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 		whole := n.Op != formula.OpMul && (n.Op != formula.OpPow || !negative(n.Args[1])) || sizes[n] > 40
 		saved := (counts[n] - 1) * sizes[n]
 		repeated := sizes[n] >= 6 && saved >= 10 || n.Op == formula.OpAdd && n.Shape.Rank > 0 && sizes[n] == 5 && saved >= 20
-		if whole && len(n.Free()) == 0 && (repeated || numerators[n]) && !formula.Contains(isDifferential, n) {
+		if whole && n.Op != formula.OpFlip && len(n.Free()) == 0 && (repeated || numerators[n]) && !formula.Contains(isDifferential, n) {
 			named, counts[n] = append(named, n), 1
 		}
 		for _, a := range longNumerators(n, sizes) {
@@ -175,7 +175,11 @@ func (p *Printer) Abbreviate(roots ...*formula.Node) (definitions []Row) {
 		stems[rank] = letters[max(slices.IndexFunc(letters, func(s string) bool { return !p.inUse(p.d.letter(s)) }), 0)]
 	}
 	for _, n := range slices.Backward(named) {
-		symbol := p.numbered(stems[n.Shape.Rank], 1, n.Shape)
+		stem := stems[n.Shape.Rank]
+		if n.Shape.IsFlat() {
+			stem = stems[2]
+		}
+		symbol := p.numbered(stem, 1, n.Shape)
 		p.abbrev[n], definitions = symbol.Name, append(definitions, Row{Left: symbol, Right: n})
 	}
 	return definitions

@@ -83,7 +83,9 @@ func (p *Printer) endsBare(n *formula.Node) bool {
 	switch {
 	case n == nil || p.named(n):
 		return false
-	case n.Op == formula.OpMatMul:
+	case n.Op == formula.OpFlatten:
+		return p.endsBare(n.Args[0])
+	case isProductWithMatrix(n):
 		return p.endsBare(n.Args[1])
 	case n.Op == formula.OpAlias && n.Name == formula.AliasCentred:
 		return p.endsBare(n.Args[1])
@@ -107,7 +109,7 @@ func (p *Printer) times(before *formula.Node, factor string) string {
 
 // operand prints what a matrix multiplies.
 func (p *Printer) operand(n *formula.Node) string {
-	if n.Op == formula.OpMatMul {
+	if isProductWithMatrix(n) {
 		return p.at(chainLevel, n)
 	}
 	return p.at(powerLevel, n)
@@ -237,7 +239,9 @@ func (p *Printer) breakBefore(factor string) string {
 	return breakHere
 }
 
-func isProductWithMatrix(n *formula.Node) bool { return n.Op == formula.OpMatMul }
+func isProductWithMatrix(n *formula.Node) bool {
+	return n.Op == formula.OpMatMul || n.Op == formula.OpProduct
+}
 
 func byRank(factors []*formula.Node) (scalars, others []*formula.Node) {
 	for _, f := range factors {

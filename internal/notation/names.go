@@ -172,6 +172,8 @@ func (p *Printer) name(name string) string {
 		return p.differential(p.brownian(rest))
 	case prefix == "d" && derived:
 		return p.differential(p.name(rest))
+	case prefix == "@" && derived: // a helper's name, then its parameter's
+		return p.parameter(rest[strings.LastIndex(rest, " ")+1:])
 	case prefix == "L" && derived:
 		return p.push(rest)
 	case prefix == "'" && derived:

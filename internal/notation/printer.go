@@ -70,6 +70,9 @@ func shown(n *formula.Node) []*formula.Node {
 	if formula.IsAveraged(n) {
 		return n.Observed()
 	}
+	if n.IsHelper() {
+		return append(n.Args[:1:1], n.Args[2:]...)
+	}
 	return n.Args
 }
 
@@ -192,6 +195,9 @@ func (p *Printer) spell(n *formula.Node) printed {
 	if n.Op.Operation().Opaque {
 		return p.opaque(n)
 	}
+	if s, ok := p.matrix(n); ok {
+		return s
+	}
 	switch n.Op {
 	case formula.OpSymbol, formula.OpTable:
 		return atom(p.name(n.Name))
@@ -283,7 +289,7 @@ func (p *Printer) quotient(n *formula.Node) (q quotient) {
 func decimal(v *big.Rat) string {
 	f, _ := v.Float64()
 	s := strconv.FormatFloat(f, 'g', -1, 64)
-	if back, ok := new(big.Rat).SetString(s); ok && back.Cmp(v) == 0 && len(s)+2 < len(v.RatString()) {
+	if back, ok := new(big.Rat).SetString(s); ok && back.Cmp(v) == 0 && (len(s)+2 < len(v.RatString()) || !v.IsInt() && v.Num().BitLen() > 7) {
 		return strings.NewReplacer("e-0", "e-", "e+0", "e", "e+", "e").Replace(s)
 	}
 	return ""
@@ -320,6 +326,8 @@ func (p *Printer) factor(n *formula.Node) printed {
 			digits = n.Value.RatString()
 		}
 		return p.d.number(digits)
+	case n.Args[0].Shape.IsFlat() && !n.Args[1].Is(1, 2) || n.Shape.IsFlat() && n.Args[0].Shape.Rank == 0:
+		return p.entrywisePower(n)
 	case n.Args[1].Is(1, 2):
 		return p.root(n.Args[0])
 	case p.style == Source:

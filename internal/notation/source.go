@@ -16,7 +16,7 @@ func (p *Printer) source(n *formula.Node) printed {
 		if n.Shape.Rank == 2 {
 			ones = "I"
 		} else if n.Shape.Rows != formula.D {
-			ones = fmt.Sprintf("ones(%d)", n.Shape.Rows)
+			ones = "ones(" + p.extent(n.Shape.Rows, ", ") + ")"
 		}
 		if n.Args[0].Is(1, 1) {
 			return atom(ones)
@@ -46,7 +46,7 @@ func (p *Printer) source(n *formula.Node) printed {
 			case n.Label.Law == formula.Steps:
 				return atom("transient(" + p.print(n.Label.Arg).text + ", " + inner + ")")
 			case n.Label.Law == formula.Basis && n.Label.Shape.Rows != formula.D:
-				return atom(fmt.Sprintf("sum(%s, %d, %s)", tag, n.Label.Shape.Rows, inner))
+				return atom(fmt.Sprintf("sum(%s, %s, %s)", tag, p.extent(n.Label.Shape.Rows, "*"), inner))
 			case n.Label.Law == formula.Basis:
 				return atom("sum(" + tag + ", " + inner + ")")
 			case tag != "":
@@ -91,6 +91,9 @@ func (p *Printer) sourceCall(n *formula.Node, args []*formula.Node) printed {
 }
 
 func (p *Printer) sourceQuotient(q quotient) printed {
+	if s, ok := p.hadamard(q); ok {
+		return s
+	}
 	join := func(factors []*formula.Node) printed {
 		if len(factors) == 1 {
 			return p.print(factors[0])

@@ -192,6 +192,10 @@ func (s *python) code(n *formula.Node) string {
 		return fmt.Sprintf("%s[%d]", all, n.Entry)
 	case formula.OpIdentity:
 		return fmt.Sprintf("sp.eye(%d)", rows)
+	case formula.OpFlatten, formula.OpReshape:
+		return fmt.Sprintf("%s.reshape(%d, %d)", all, rows, cols)
+	case formula.OpProduct, formula.OpFlip, formula.OpSpectral:
+		return fmt.Sprintf("(%s).reshape(%d, 1)", s.stored(n, args), rows)
 	}
 	template := n.Op.Operation().SymPy
 	switch {
@@ -229,4 +233,34 @@ func (s *python) mean(n *formula.Node) string {
 	}
 	s.usesMean = true
 	return fmt.Sprintf("mean(%s, %d, %s)", function, size, average)
+}
+
+// stored writes an operation on matrices that are stored as vectors. A derivative is that along a line.
+func (s *python) stored(n *formula.Node, args []string) string {
+	p, q, r := n.Sides()
+	m := args[0]
+	var along []string
+	for _, direction := range args[min(2, len(args)):] {
+		along = append(along, s.fresh("h"))
+		m += " + " + along[len(along)-1] + " * " + direction
+	}
+	m = fmt.Sprintf("(%s).reshape(%d, %d)", m, p, q)
+	switch {
+	case n.Op == formula.OpProduct:
+		return fmt.Sprintf("%s * %s.reshape(%d, %d)", m, args[1], q, r)
+	case n.Op == formula.OpFlip:
+		return m + ".T"
+	case n.Name == formula.Inv:
+		m += ".inv()"
+	case n.Name == formula.Powm:
+		m += " ** " + args[1]
+	case p >= q:
+		m = fmt.Sprintf("%s * (%[1]s.T * %[1]s) ** Rational(-1, 2)", m)
+	default:
+		m = fmt.Sprintf("(%s * %[1]s.T) ** Rational(-1, 2) * %[1]s", m)
+	}
+	for _, h := range along {
+		m = fmt.Sprintf("(lambda %s: (%s).diff(%[1]s).subs(%[1]s, 0))(sp.Dummy(real=True))", h, m)
+	}
+	return m
 }

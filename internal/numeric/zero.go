@@ -5,9 +5,8 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/sme/sme/internal/formula"
+	"gonum.org/v1/gonum/stat"
 )
 
 // jitter is the relative size of the artificial rounding errors in IsZero.
@@ -32,11 +31,11 @@ func IsZero(n *formula.Node, point Point) (bool, error) {
 		e.work = maxWork - maxWork/40 // a caller tries many points, so each gets a small share
 		e.noise = rand.New(rand.NewPCG(uint64(run), 1))
 		v, err := e.Eval(n)
+		if errors.Is(err, formula.ErrRank) || err == nil && !Finite(v) {
+			return false, ErrUndefined
+		}
 		if err != nil {
 			return false, err
-		}
-		if !Finite(v) {
-			return false, ErrUndefined
 		}
 		for i := range v {
 			samples[i][run] = v[i]

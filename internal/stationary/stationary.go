@@ -112,7 +112,7 @@ func (c *Chain) New(on *model.Instance, typical numeric.Point, effort Effort, fo
 }
 
 func (e *Estimator) checkDraws(results []*formula.Node) error {
-	resize := formula.Rewriter{Dim: e.on.Problem.Dim}
+	resize := e.on.Problem.Sizes().Rewriter()
 	for _, n := range results {
 		for _, l := range n.Free() {
 			if !slices.ContainsFunc(e.on.Rule.Draws, func(d formula.Label) bool { return resize.Label(d) == resize.Label(l) }) {

@@ -114,7 +114,7 @@ func convert(node ast.Node, tokens []token) (*Expr, *Error) {
 		e.Kind, args = Index, []ast.Node{n.Node, n.Property}
 	case *ast.SliceNode:
 		if n.From == nil || n.To == nil {
-			return nil, t.pos.Errorf("there are no slices")
+			return nil, t.pos.Errorf("a slice has both its ends").Hintf("write x[0:3] for the first three entries")
 		}
 		e.Kind, args = Index, []ast.Node{n.Node, n.From, n.To}
 	case *ast.ArrayNode:

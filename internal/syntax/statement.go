@@ -16,6 +16,7 @@ type Statement struct {
 	Pos     Pos
 	Keyword string
 	Scalar  bool   // the keyword is followed by "scalar"
+	Matrix  bool   // or by "matrix"
 	Items   []Item // separated by commas; an assignment has one
 }
 
@@ -98,7 +99,8 @@ func statement(tokens []token, end Pos) (Statement, *Error) {
 	}
 	if s.Keyword == "state" || s.Keyword == "noise" {
 		s.Scalar = len(tokens) > 1 && tokens[0].text == "scalar" && tokens[1].kind == nameToken
-		if s.Scalar {
+		s.Matrix = len(tokens) > 1 && tokens[0].text == "matrix" && tokens[1].kind == nameToken && s.Keyword == "state"
+		if s.Scalar || s.Matrix {
 			tokens = tokens[1:]
 		}
 	}

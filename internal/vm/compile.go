@@ -230,6 +230,12 @@ func (c *compiler) linear(dst *Value, n *formula.Node, args []*Value) {
 	case formula.OpMatMul:
 		m := c.matrix(n.Args[0])
 		c.emit(func() { lanes.MatVec(dst.Data, m.Data, b.Data, dst.size, b.size, b.n) })
+	case formula.OpProduct:
+		c.product(dst, args[0], args[1], n)
+	case formula.OpFlip:
+		c.flip(dst, args[0], n)
+	case formula.OpSpectral:
+		c.spectral(dst, args, n)
 	case formula.OpTotal:
 		ones := slices.Repeat([]float64{1}, b.size)
 		c.emit(func() { lanes.MatVec(dst.Data, ones, b.Data, 1, b.size, b.n) })

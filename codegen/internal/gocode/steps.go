@@ -103,6 +103,8 @@ func (w *Writer) step(n *formula.Node, keep bool) {
 		u, name := w.slice(n.Args[1]), w.Buffer(w.stem(n, "product"), n.Shape.Rows)
 		w.add(w.Unit.Helper(helper).Call(jen.Id(name), jen.Id(w.Unit.Tables[table]), u))
 		w.scope().names[n] = name
+	case formula.OpProduct, formula.OpFlip, formula.OpSpectral:
+		w.matrix(n)
 	case formula.OpSqrtm:
 		w.Unit.Err = program.ErrMatrixRoot
 	default:
@@ -221,7 +223,7 @@ func (w *Writer) loop(s program.Step) {
 	case formula.Basis:
 		j := w.Names.New("j")
 		outcome = w.Buffer("unit", l.Shape.Rows)
-		head = jen.Id(j).Op(":=").Range().Add(w.Size(l.Shape.Rows))
+		head = jen.Id(j).Op(":=").Range().Add(w.size(l.Shape.Rows))
 		opening = []jen.Code{jen.Id("clear").Call(jen.Id(outcome)), jen.Id(outcome).Index(jen.Id(j)).Op("=").Lit(1)}
 	default:
 		outcome = w.Names.New("outcome")

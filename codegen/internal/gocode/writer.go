@@ -4,6 +4,8 @@
 package gocode
 
 import (
+	"maps"
+	"math"
 	"regexp"
 	"slices"
 
@@ -19,6 +21,8 @@ type Unit struct {
 	Helpers  map[string]bool // the support functions that are called
 	Buffers  []int           // the size of each of Receiver.work
 	Tables   map[*formula.Node]string
+	// Spectral says that functions of matrices are taken, in Receiver.room.
+	Spectral bool
 	Err      error
 }
 
@@ -101,8 +105,8 @@ func Body(u *Unit, hooks Hooks, hints map[*formula.Node]string, opening []jen.Co
 
 // store assigns the vectors in one statement for each entry, so that all read the old values.
 func (w *Writer) store(outputs []Output, results []*formula.Node) {
-	var to, from [2][]jen.Code // by rank
-	size := formula.D
+	const scalar = math.MaxInt
+	to, from := map[int][]jen.Code{}, map[int][]jen.Code{} // by size; vectors of different sizes do not meet entry by entry
 	for k, o := range outputs {
 		n, target := results[k], jen.Add(o.To)
 		if o.To == nil {
@@ -116,21 +120,21 @@ func (w *Writer) store(outputs []Output, results []*formula.Node) {
 			w.declare(jen.Id(name).Op(":=").Add(o.To))
 			target = jen.Id(name)
 		}
+		size := scalar
 		if n.Shape.Rank == 1 {
 			size, target = n.Shape.Rows, target.Index(jen.Id("i"))
 		}
-		to[n.Shape.Rank], from[n.Shape.Rank] = append(to[n.Shape.Rank], target), append(from[n.Shape.Rank], w.entry(n, jen.Id("i")).code)
+		to[size], from[size] = append(to[size], target), append(from[size], w.entry(n, jen.Id("i")).code)
 	}
-	if to[0] != nil { // a scalar may read entries of a vector, so it goes first
-		w.add(jen.List(to[0]...).Op("=").List(from[0]...))
-	}
-	if len(to[1]) > 1 {
-		for k := range from[1] {
-			from[1][k] = jen.Line().Add(from[1][k])
+	for _, size := range slices.Backward(slices.Sorted(maps.Keys(to))) { // a scalar may read entries of a vector, so it goes first
+		if size == scalar {
+			w.add(jen.List(to[size]...).Op("=").List(from[size]...))
+			continue
 		}
-	}
-	if to[1] != nil {
-		w.each(size, jen.List(to[1]...).Op("=").List(from[1]...))
+		for k := 0; k < len(from[size]) && len(to[size]) > 1; k++ {
+			from[size][k] = jen.Line().Add(from[size][k])
+		}
+		w.each(size, jen.List(to[size]...).Op("=").List(from[size]...))
 	}
 }
 
@@ -161,7 +165,7 @@ func (w *Writer) pop() []jen.Code {
 func (w *Writer) add(code ...jen.Code) {
 	s := w.scope()
 	if s.fused != nil {
-		s.code, s.fused = append(s.code, jen.For(jen.Id("i").Op(":=").Range().Add(w.Size(s.size))).Block(s.fused...)), nil
+		s.code, s.fused = append(s.code, jen.For(jen.Id("i").Op(":=").Range().Add(w.size(s.size))).Block(s.fused...)), nil
 	}
 	s.code = append(s.code, code...)
 }
@@ -177,13 +181,22 @@ func (w *Writer) each(size int, code jen.Code) {
 	w.scope().size, w.scope().fused = size, append(w.scope().fused, code)
 }
 
-// Size returns a size as an expression.
-func (w *Writer) Size(size int) *jen.Statement {
-	if size != formula.D {
+// Size returns a size as an expression, given that for the dimension.
+func Size(size int, dim jen.Code) *jen.Statement {
+	switch rows, cols, flat := formula.Sides(size); {
+	case size > 0:
 		return jen.Lit(size)
+	case size == formula.D || size == formula.Flat(formula.MatrixRows, formula.MatrixCols):
+		return jen.Add(dim)
+	case flat:
+		return Size(rows, dim).Op("*").Add(Size(cols, dim))
+	case size == formula.MatrixRows:
+		return jen.Id("model").Dot("height")
 	}
-	return jen.Id("n")
+	return jen.Id("model").Dot("width")
 }
+
+func (w *Writer) size(size int) *jen.Statement { return Size(size, jen.Id("n")) }
 
 // Buffer declares a vector that no other value of this method shares.
 func (w *Writer) Buffer(stem string, size int) string {
@@ -196,7 +209,7 @@ func (w *Writer) Buffer(stem string, size int) string {
 		w.Unit.Buffers = append(w.Unit.Buffers, size)
 	}
 	name := w.Names.New(stem)
-	w.declare(jen.Id(name).Op(":=").Id(w.Unit.Receiver).Dot("work").Index(jen.Lit(k)).Index(jen.Empty(), w.Size(size)))
+	w.declare(jen.Id(name).Op(":=").Id(w.Unit.Receiver).Dot("work").Index(jen.Lit(k)).Index(jen.Empty(), w.size(size)))
 	return name
 }
 
@@ -220,7 +233,7 @@ func (w *Writer) Outcome(l formula.Label) (string, bool) {
 
 // Each returns a loop over the entries of a vector.
 func (w *Writer) Each(size int, body ...jen.Code) jen.Code {
-	return jen.For(jen.Id("i").Op(":=").Range().Add(w.Size(size))).Block(body...)
+	return jen.For(jen.Id("i").Op(":=").Range().Add(w.size(size))).Block(body...)
 }
 
 // Scalar returns the value of a scalar that has been computed, or is simple.

@@ -4,6 +4,7 @@
 package plan
 
 import (
+	"iter"
 	"maps"
 	"slices"
 
@@ -15,16 +16,41 @@ import (
 	"github.com/sme/sme/internal/numeric"
 )
 
-// Extent is a count of entries: so many vectors and so many scalars.
-type Extent struct{ Vectors, Scalars int }
+// Extent is a count of entries: so many values of each open size, and so many scalars.
+type Extent struct {
+	open    [formula.OpenSizes]int // by minus the size
+	Scalars int
+}
 
 // Plus returns the extent with one more value.
 func (e Extent) Plus(shape formula.Shape) Extent {
-	return Extent{e.Vectors + shape.Rank, e.Scalars + 1 - shape.Rank}
+	if shape.Rank == 0 {
+		e.Scalars++
+	} else {
+		e.open[-shape.Rows]++
+	}
+	return e
 }
 
-// Len returns the number of entries in a dimension.
-func (e Extent) Len(dim int) int { return e.Vectors*dim + e.Scalars }
+// Open gives each open size that occurs, and how often.
+func (e Extent) Open() iter.Seq2[int, int] {
+	return func(yield func(size, times int) bool) {
+		for k, times := range e.open {
+			if times > 0 && !yield(-k, times) {
+				return
+			}
+		}
+	}
+}
+
+// Len returns the number of entries on a problem.
+func (e Extent) Len(sizes formula.Sizes) int {
+	total := e.Scalars
+	for size, times := range e.Open() {
+		total += times * sizes.Of(size)
+	}
+	return total
+}
 
 // State is a state, and where it starts in its flat slice.
 type State struct {
@@ -232,3 +258,6 @@ func (p *Plan) timesProbes(a int) *formula.Node {
 	}
 	return formula.Add(terms...)
 }
+
+// TakesMatrix reports whether the objective's point is a matrix, whose sides it must then give.
+func (p *Plan) TakesMatrix() bool { return p.Algorithm[p.Rule.Main].Symbol.Shape.IsFlat() }

@@ -203,7 +203,8 @@ func (c *checker) start(e *equation.Equation, a int) {
 		return symbol
 	}}
 	if c.on != nil {
-		hide.Dim = c.on.Problem.Dim
+		sizes := c.on.Problem.Sizes()
+		hide.Dim, hide.Rows, hide.Cols = sizes.Dim, sizes.Rows, sizes.Cols
 	}
 	part.Value = hide.Rewrite(part.Value)
 	derived := []algebra.Expr{algebra.Leaf(z), algebra.Leaf(z).Times(0, 1), algebra.FromFormula(hide.Rewrite(shift))}

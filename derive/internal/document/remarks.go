@@ -31,7 +31,7 @@ func ShownNodes(roots []*formula.Node, visit func(*formula.Node)) {
 		}
 		seen[n] = true
 		for k, a := range n.Args {
-			if k > 0 || n.Op != formula.OpAlias {
+			if (k > 0 || n.Op != formula.OpAlias) && (k != 1 || !n.IsHelper()) {
 				walk(a)
 			}
 		}
@@ -70,13 +70,17 @@ func (e writer) legend(shown []*formula.Node) (lines []sentence) {
 			said[n.Name], lines = true, append(lines, say([]string{"%s is ", "The entries of %s are independent and "}[min(n.Shape.Rank, 1)]+lawNames[n.Label.Law]+".", n))
 		case n.Op == formula.OpMean && n.Label.Law == formula.Basis:
 			once("Sums without bounds run over the unit vectors.")
+		case n.Op == formula.OpTrace && n.Args[0].Op == formula.OpIdentity && n.Args[0].Shape.Rows != formula.D:
+			once("The main state has nrows rows and ncols columns.")
+		case entrywise && n.Shape.IsFlat():
+			once("Quotients, roots, functions and the marked products and powers of matrices are taken entry by entry.")
 		case n.Op == formula.OpTrace && n.Args[0].Op == formula.OpIdentity:
 			once("%s is the dimension.", n)
 		case entrywise && n.Shape.Rank == 1:
 			once("Products, quotients, powers and functions of vectors are taken entry by entry.")
 		}
 	})
-	return lines
+	return append(lines, matrixLegend(shown)...)
 }
 
 // draws reports whether a noise is one that the rule declares.
@@ -116,6 +120,7 @@ func (e writer) assumptions(v *view) (lines []sentence) {
 	if has(terms, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
 		lines = append(lines, say("The objective is smooth, and its derivatives grow at most like polynomials."))
 	}
+	lines = append(lines, matrixAssumptions(v.formulas())...)
 	var positive []*formula.Node
 	for _, p := range e.Rule.Params {
 		if p.Symbol.Positive && has(terms, func(n *formula.Node) bool {
@@ -154,11 +159,7 @@ func (e writer) singularities(v *view) (zeros []*formula.Node) {
 		case !n.Uses(v.states...) && n != formula.Time && algebra.VanishesAt(n, formula.Time):
 			note(formula.Time)
 		default:
-			for _, l := range n.Free() {
-				named := l
-				named.Name = "i"
-				n = formula.Relabel(n, l, named)
-			}
+			n = withPlainLabels(n)
 			if !slices.Contains(zeros, n) && !slices.Contains(zeros, algebra.Fold(algebra.FromFormula(formula.Neg(n)))) {
 				zeros = append(zeros, n)
 			}

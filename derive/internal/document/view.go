@@ -41,7 +41,7 @@ func (e writer) view() *view {
 	}
 	v.sigma, v.drift, v.loss = spell(v.sigma), each.Of(v.drift, spell), each.Of(v.loss, spell)
 	v.diffusion = each.Of(v.diffusion, func(blocks [][]*formula.Node) [][]*formula.Node { return each.Of(blocks, spell) })
-	if e.On == nil || e.Chain() != nil {
+	if e.On == nil || e.Chain() != nil || e.hasMatrices() {
 		return v
 	}
 	special := v
@@ -73,7 +73,7 @@ func (e writer) view() *view {
 				return algebra.Fold(specialize(n))
 			})
 		})
-		if slices.ContainsFunc(slices.Concat(special.drift...), func(n *formula.Node) bool { return algebra.Size(n) > maxSpecialSize }) {
+		if has(special.formulas(), formula.IsStoredOperation) || slices.ContainsFunc(slices.Concat(special.drift...), func(n *formula.Node) bool { return algebra.Size(n) > maxSpecialSize }) {
 			panic(tooLong)
 		}
 	}) != nil {

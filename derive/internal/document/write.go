@@ -96,6 +96,7 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 		}
 		definitions = d.printer.Abbreviate(shown...)
 	}
+	definitions = append(helperRows(shown), definitions...)
 	if d.format == Claim {
 		fmt.Fprintf(d, "order %d\n", e.Order)
 		d.equations(slices.Concat(definitions, rows, covariances, e.startRows(d))...)

@@ -118,7 +118,7 @@ func randomProblem(dim int, gaussian bool) string {
 // The point has values for the symbols of the other formulas too.
 func (t *Tester) Find(n *formula.Node, others ...*formula.Node) (*Witness, error) {
 	for dim := 3 + len(t.instances); t.random && dim <= 5; dim++ {
-		in, err := t.rule.On(model.Source{Name: feature.Generic, Text: randomProblem(dim, t.rule.Gaussian)})
+		in, err := t.rule.On(model.Source{Name: feature.Generic, Text: problemFor(t.rule, dim)})
 		if err != nil {
 			return nil, err
 		}
@@ -211,6 +211,9 @@ func (t *Tester) point(in *model.Instance, general *formula.Node, special []*for
 				v[i] = scale * math.Copysign(u, random.NormFloat64())
 			}
 			v[i], _ = strconv.ParseFloat(strconv.FormatFloat(v[i], 'g', 2, 64), 64) // short enough to retype
+		}
+		if isUnderPower(t.rule, n) {
+			makePositive(v)
 		}
 		if tuning := t.rule.Tuning; tuning != nil && slices.Contains(tuning.Slow, n) { // it is 1 − cη₀, with c of size 1
 			v[0] = 1 - min(math.Abs(v[0])*tuning.Eta, 0.9)

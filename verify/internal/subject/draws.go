@@ -22,7 +22,7 @@ type draws struct{ normals, uniforms []draw }
 
 func (s *Subject) draws(start numeric.Point) (all draws, err error) {
 	rows, _ := s.On.Problem.Shape()
-	resize := formula.Rewriter{Dim: s.On.Problem.Dim}
+	resize := s.On.Problem.Sizes().Rewriter()
 	var labels []formula.Label
 	for _, l := range s.On.Rule.Draws {
 		if l.Law != formula.Sample {
