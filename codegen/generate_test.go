@@ -191,14 +191,19 @@ func (m *module) ask(t *testing.T, queries []query) (answers []answer) {
 
 func TestCoefficientsFromCompiledCode(t *testing.T) {
 	t.Parallel()
-	var rows []struct {
+	type coefficients struct {
 		Rule, Problem, At, Obstruction string
 		Order                          int
 		Drift                          map[string][]float64
 		Diffusion                      map[string][][]float64
 	}
-	if err := json.Unmarshal(must(os.ReadFile(filepath.Join(cases, "coefficients.json")))(t), &rows); err != nil {
-		t.Fatal(err)
+	var rows []coefficients
+	for _, name := range []string{"coefficients.json", "matrices.json"} {
+		var more []coefficients
+		if err := json.Unmarshal(must(os.ReadFile(filepath.Join(cases, name)))(t), &more); err != nil {
+			t.Fatal(err)
+		}
+		rows = append(rows, more...)
 	}
 	m := newModule(t)
 	var queries []query
@@ -257,6 +262,11 @@ var awkward = [][2]string{
 	{"x' = x - eta*clip(grad(f[i], x), -0.3, 0.3)*exp(-t)*erf(x)*log(2 + cos(x))*sigmoid(x)*pi", "skewed"},
 	{"rmsprop", "param s = 0.5, p = 0.4\nnoise a ~ rows([[1, 2, 0], [0, 1, -1]]); noise b ~ rows([1, 2, 4]); noise m ~ bernoulli(p); noise scalar r ~ rademacher\nM = [[1, s, 0], [0, 2, 1]]\nf(x) = b*dot(a*m, x)^2 + norm(M*x)^2 + r*x[2]\nstart x = [1, 2, 3]"},
 	{"adam", "M = spd(5, 10, 1)\nnoise a, y ~ rows(spd(5, 3, 2), linspace(-1, 2, 5))\nf(x) = softplus(-y*dot(a, x)) + dot(x, M*x)\nstart x = ones(5)"},
+	{"adam", "network"},
+	{"newton", "network"},
+	{"state matrix x, P; state r, c; state scalar s; noise z ~ rademacher; start P = I, r = 1, c = 1; g = grad(f[i], past(x, 1))\n" +
+		"r += eta*(diag(g*transpose(g)) - r); c += eta*(diag(transpose(g)*g) - c); s += eta*trace(P); P += eta*(transpose(g)*g - P)\n" +
+		"x -= eta*(g/sqrt(outer(r, c))*inv(P + I) + z/nrows)", "layer"},
 	{"sgd", "noise g ~ normal\nf(x) = softplus(dot(g, x)/2) + norm(x)^2\nstart x = [0.5, -0.3]"},
 }
 
@@ -297,6 +307,12 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 			for j := range orders {
 				z[len(z)-orders+j] = c.Algorithm[len(c.Algorithm)-c.Memory+j/n]
 			}
+		}
+		if e.Rule.HasMatrices() { // some must be symmetric and positive, so all stay near their start
+			for j := range z {
+				z[j] = c.Algorithm[j/n] + 0.1*float64(j%n+1)
+			}
+			copy(y, z)
 		}
 		queries = append(queries, query{m.add(t, e), eta, 1.5, lane(z), lane(y), lane(normals), lane(uniforms)})
 		step, noise := slices.Clone(z), slices.Clone(y)

@@ -19,6 +19,10 @@ g = grad(f[i], x)
 M = outer(g, x) + transpose(outer(x, x^2)*diag(x)) + I
 x' = x - eta*(M*g/trace(M) + diag(M)*dot(g, x)/norm(x) + sum(x)*E(tanh(g)) + z + cov(g, g)*x/10 + dot(g, 0*x + 1))/50`
 
+const matrixOperands = `g = grad(f[i], x)
+P = powm(outer(g, g) + I, 1/3)
+x' = x - eta*(solve(hess(f, x) + outer(x, g) + 3*I, g) + transpose(polar(P + outer(g, x)))*x + inv(P)*g)`
+
 const operandsProblem = `A = [[1, 0.5], [0.2, 2]]; noise a ~ rows(A); f(x) = dot(a, [x[1], x[0]^2]) + dot(x, A*x); start x = [1, 2]`
 
 const (
@@ -28,7 +32,7 @@ const (
 
 // tableRules returns rules that, between them, use every function and operation.
 func tableRules() [][2]string {
-	pairs := [][2]string{{operands, operandsProblem}}
+	pairs := [][2]string{{operands, operandsProblem}, {matrixOperands, "bowl"}}
 	for _, f := range formula.Functions {
 		args := []string{"x + grad(f[i], x)^2/10", "x/2 + 0.4"}[:f.Arity()]
 		pairs = append(pairs, [2]string{fmt.Sprintf("x' = x - eta*%s(%s)", f.Name, strings.Join(args, ", ")), "bowl"})
@@ -81,6 +85,7 @@ func TestEveryBackEndCoversTheTables(t *testing.T) {
 	}
 	root := formula.Sqrtm(formula.Table("M", formula.Matrix(2, 2), []float64{5, 4, 4, 5}))
 	cover(root, root)
+	cover(formula.Reshape(formula.Flatten(root), 2, 2), root)
 	if got := must(numeric.New(nil).Eval(algebra.Fold(algebra.FromFormula(root))))(t); !near(got, []float64{2, 1, 1, 2}, 1e-12) {
 		t.Errorf("sqrtm gives %v", got)
 	}

@@ -63,12 +63,13 @@ func compare(t *testing.T, what string, got, want []float64, near func(a, b floa
 }
 
 func TestCoefficients(t *testing.T) {
-	for _, row := range readRows[struct {
+	type coefficients struct {
 		Rule, Problem, At, Obstruction string
 		Order                          int
 		Drift                          map[string][]float64
 		Diffusion                      map[string][][]float64
-	}](t, "coefficients.json") {
+	}
+	for _, row := range append(readRows[coefficients](t, "coefficients.json"), readRows[coefficients](t, "matrices.json")...) {
 		t.Run(fmt.Sprint(filepath.Base(row.Rule), row.Order), func(t *testing.T) {
 			rule := must(model.ParseRule(caseFile(t, row.Rule), nil))(t)
 			on := must(rule.On(caseFile(t, row.Problem)))(t)

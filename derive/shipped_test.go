@@ -15,8 +15,8 @@ import (
 )
 
 func TestShippedOptimizersDerive(t *testing.T) {
-	refusals := map[string]string{"lbfgs": "eta compounds", "rprop": "chooses its own step size", "muon": ""}
-	firstOrder := []string{"adam-amsgrad", "adamax"}
+	refusals := map[string]string{"lbfgs": "eta compounds", "rprop": "chooses its own step size"}
+	firstOrder := []string{"adam-amsgrad", "adamax", "muon"}
 	for _, path := range must(filepath.Glob(filepath.Join(cases, "shipped", "*.sme")))(t) {
 		name := strings.TrimSuffix(strings.TrimPrefix(filepath.Base(path), "torch-"), ".sme")
 		t.Run(name, func(t *testing.T) {

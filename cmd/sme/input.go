@@ -1,13 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
 	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
@@ -18,12 +22,14 @@ import (
 // inputs are the flags that say what a verb works on.
 type inputs struct {
 	problem string
+	data    string
 	set     []string
 	shuffle bool
 }
 
 func (in *inputs) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.problem, "problem", "", "a problem: a file or a built-in name")
+	cmd.Flags().StringVar(&in.data, "data", "", "train the problem network on a `table`, whose last column is the target")
 	cmd.Flags().StringArrayVar(&in.set, "set", nil, "set a parameter of the rule or the problem, as `name=value`; repeatable")
 	cmd.Flags().BoolVar(&in.shuffle, "shuffle", false, "reshuffle the samples in each epoch, as the line 'shuffle n' does")
 	cmd.ValidArgsFunction = completeNames(catalog.Rules)
@@ -134,7 +140,7 @@ func (in *inputs) load(cmd *cobra.Command, arg string, needsProblem bool) (*mode
 	if err != nil {
 		return nil, nil, err
 	}
-	if in.problem == "" && !needsProblem {
+	if in.problem == "" && in.data == "" && !needsProblem {
 		return rule, nil, rule.CheckSet(nil)
 	}
 	problem, err := in.problemFor(cmd, rule)
@@ -157,6 +163,13 @@ func (in *inputs) readRule(cmd *cobra.Command, arg string, values model.Values) 
 }
 
 func (in *inputs) problemFor(cmd *cobra.Command, rule *model.Rule) (model.Source, error) {
+	if in.data != "" {
+		problem, err := source(cmd, "problem", cmp.Or(in.problem, "network"), catalog.Problems())
+		if err != nil {
+			return problem, err
+		}
+		return withData(problem, in.data)
+	}
 	if in.problem != "" {
 		return source(cmd, "problem", in.problem, catalog.Problems())
 	}
@@ -215,4 +228,28 @@ func (in *inputs) loadAll(cmd *cobra.Command, args []string) (instances []*model
 
 func declares(rule *model.Rule, name string) bool {
 	return slices.ContainsFunc(rule.Params, func(p model.Param) bool { return p.Name == strings.TrimPrefix(name, "rule.") })
+}
+
+// dataLines are the lines of a problem that --data replaces.
+var dataLines = regexp.MustCompile(`(?m)^inputs = .*\noutputs = .*$`)
+
+// withData returns a problem that takes its inputs and outputs from a table.
+func withData(problem model.Source, path string) (model.Source, error) {
+	if !dataLines.MatchString(problem.Text) {
+		return problem, fmt.Errorf("--data replaces the lines 'inputs = ...' and 'outputs = ...', and %s has none\n"+
+			"hint: use --problem network, or read the table in the problem with csv", problem.Title())
+	}
+	if strings.ContainsFunc(path, func(r rune) bool { return !unicode.IsGraphic(r) || strings.ContainsRune(`"'“”‘’`, r) }) {
+		return problem, fmt.Errorf("the path %q has a quote or a control character, which a problem cannot hold", path)
+	}
+	if problem.Dir != "" { // the problem's own tables are looked for there
+		absolute, err := filepath.Abs(path)
+		if err != nil {
+			return problem, err
+		}
+		path = absolute
+	}
+	lines := fmt.Sprintf("inputs = standardize(features(\"%s\"))\noutputs = targets(\"%[1]s\")", filepath.ToSlash(path))
+	problem.Text = dataLines.ReplaceAllLiteralString(problem.Text, lines)
+	return problem, nil
 }

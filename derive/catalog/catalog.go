@@ -92,9 +92,12 @@ func DefaultProblem(rule *model.Rule) model.Source {
 	}) {
 		name = "rotation"
 	}
+	if rule.States[rule.Main].Symbol.Shape.IsFlat() {
+		name = "layer"
+	}
 	for _, c := range rule.Features.Constraints {
 		switch {
-		case c.State != rule.Main:
+		case c.State != rule.Main, name == "layer":
 		case !c.Norm:
 			name = "bowl-simplex"
 		case name == "rotation":

@@ -66,12 +66,18 @@ func init() {
 		"longrun":   {"a, b", 2, 2, (*scope).averageCall},
 		"transient": {"rate, e", 2, 2, (*scope).transientCall},
 
-		"zeros":       {"n", 1, 1, (*scope).fillCall},
-		"ones":        {"n", 1, 1, (*scope).fillCall},
-		"linspace":    {"a, b, n", 3, 3, (*scope).linspaceCall},
-		"spd":         {"n, cond, seed", 3, 3, (*scope).spdCall},
-		"csv":         {`"file.csv", "column"`, 1, many, (*scope).csvCall},
-		"labels":      {`"file.csv", "column", "value"`, 3, 3, (*scope).labelsCall},
+		"zeros":    {"n", 1, 2, (*scope).fillCall},
+		"ones":     {"n", 1, 2, (*scope).fillCall},
+		"linspace": {"a, b, n", 3, 3, (*scope).linspaceCall},
+		"spd":      {"n, cond, seed", 3, 3, (*scope).spdCall},
+		"csv":      {`"file.csv", "column"`, 1, many, (*scope).csvCall},
+		"labels":   {`"file.csv", "column", "value"`, 3, 3, (*scope).labelsCall},
+		"features": {`"file.csv"`, 1, 1, (*scope).csvCall},
+		"targets":  {`"file.csv"`, 1, 1, (*scope).targetsCall},
+		"width": {"A", 1, 1, func(s *scope, c invocation) *formula.Node {
+			s.sized(c)
+			return formula.Int(s.ranked(c.args[0], 2).Shape.Cols)
+		}},
 		"standardize": {"A", 1, 1, (*scope).standardizeCall},
 	}
 	for _, f := range formula.Functions {
@@ -251,12 +257,11 @@ func (s *scope) transposeCall(c invocation) *formula.Node {
 }
 
 func (s *scope) diagCall(c invocation) *formula.Node {
-	u := s.eval(c.args[0])
-	switch {
-	case u.Shape.Rank == 1:
+	if e := c.args[0]; e.Kind == syntax.Call && e.Args[0].Text == "vec" && len(e.Args) == 2 && s.helpers["vec"] == nil {
+		return formula.Diag(s.flat(e.Args[1])) // the map that multiplies entry by entry
+	}
+	if u := s.eval(c.args[0]); u.Shape.Rank == 1 {
 		return formula.Diag(u)
-	case isOblong(u) && u.Shape.IsOpen(): // the map that multiplies entry by entry
-		return formula.Diag(formula.Flatten(u))
 	}
 	return formula.Diagonal(s.square(c.args[0]))
 }

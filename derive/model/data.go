@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
 	"gonum.org/v1/gonum/floats"
@@ -65,13 +66,24 @@ func (s *scope) unused(stem string) string {
 	return name
 }
 
+// fillCall reads zeros and ones, of a vector's size or a matrix's sides.
 func (s *scope) fillCall(c invocation) *formula.Node {
-	s.sized(c)
-	shape := formula.Vector(s.size(c.args[0]))
-	if c.callee.Text == "zeros" {
-		return formula.Zero(shape)
+	sides := each.Of(c.args, s.extent)
+	if slices.Max(sides) > formula.D || slices.Min(sides) < formula.MatrixCols {
+		s.sized(c)
 	}
-	return formula.Fill(formula.Int(1), shape)
+	shape := formula.Vector(sides[0])
+	if len(sides) == 2 {
+		shape = formula.Matrix(sides[0], sides[1])
+	}
+	value := formula.Int(1)
+	if c.callee.Text == "zeros" {
+		value = formula.Int(0)
+	}
+	if shape.Rank == 2 {
+		return like(shape, value)
+	}
+	return formula.Fill(value, shape)
 }
 
 func (s *scope) linspaceCall(c invocation) *formula.Node {

@@ -128,7 +128,7 @@ func (f *dataFile) columns(names []*syntax.Expr) (columns []int) {
 	return columns
 }
 
-// columns opens the file of a csv or labels call, and finds the columns that it reads.
+// columns opens the file of a call that reads one, and finds the columns that it reads.
 func (s *scope) columns(c invocation) (*dataFile, []int) {
 	if s.kind != problemFile {
 		panic(c.callee.Pos.Errorf("%s belongs in a problem", c.callee.Text))
@@ -137,7 +137,14 @@ func (s *scope) columns(c invocation) (*dataFile, []int) {
 	if c.callee.Text == "labels" {
 		names = names[:min(len(names), 1)]
 	}
-	switch {
+	last := f.table.Width() - 1
+	switch inputs := slices.DeleteFunc(slices.Clone(f.numeric), func(column int) bool { return column == last }); {
+	case c.callee.Text == "targets":
+		return f, []int{last}
+	case c.callee.Text == "features" && len(inputs) == 0:
+		panic(f.name.Pos.Errorf("%s has no numeric column before its last", f.path))
+	case c.callee.Text == "features":
+		return f, inputs
 	case len(names) > 0:
 		return f, f.columns(names)
 	case len(f.numeric) > 0:
@@ -181,10 +188,40 @@ func (s *scope) csvCall(c invocation) *formula.Node {
 		}
 	}
 	shape := formula.Matrix(len(data)/len(columns), len(columns))
-	if len(columns) == 1 {
+	if len(columns) == 1 && c.callee.Text == "csv" {
 		shape = formula.Vector(len(data))
 	}
 	return s.built(c, shape, data)
+}
+
+// maxClasses bounds the values of a column of text, beyond which it is more likely to hold names.
+const maxClasses = 20
+
+// targetsCall reads the last column as a matrix: its numbers, or for text a column of 0 and 1 for each class.
+func (s *scope) targetsCall(c invocation) *formula.Node {
+	f, columns := s.columns(c)
+	name := f.table.Name(columns[0])
+	if slices.Contains(f.table.Numeric(), columns[0]) {
+		data, err := f.table.Numbers(columns)
+		s.data.admit(f, columns, err)
+		s.data.note(f, fmt.Sprintf("the target is the number in the last column, %q", name))
+		return s.built(c, formula.Matrix(len(data), 1), data)
+	}
+	classes := f.table.Distinct(columns[0], maxClasses+1)
+	if len(classes) > maxClasses {
+		panic(f.name.Pos.Errorf("the last column, %q, is text with more than %d values, so it is not taken for classes", name, maxClasses))
+	}
+	data := make([]float64, f.table.Len()*len(classes))
+	for k, class := range classes {
+		signs, err := f.table.Labels(columns[0], class)
+		s.data.admit(f, columns, err)
+		for row, sign := range signs {
+			data[row*len(classes)+k] = max(sign, 0)
+		}
+	}
+	s.data.admit(f, columns, nil)
+	s.data.note(f, fmt.Sprintf("the targets are the classes of the last column, %q: %q", name, classes))
+	return s.built(c, formula.Matrix(f.table.Len(), len(classes)), data)
 }
 
 func (s *scope) labelsCall(c invocation) *formula.Node {
@@ -206,7 +243,7 @@ func (s *scope) labelsCall(c invocation) *formula.Node {
 // tableCalls returns the calls in a problem that read a table.
 func tableCalls(file *syntax.File) (calls []invocation) {
 	visit(file, func(e *syntax.Expr) {
-		if e.Kind == syntax.Call && len(e.Args) > 1 && (e.Args[0].Text == "csv" || e.Args[0].Text == "labels") {
+		if e.Kind == syntax.Call && len(e.Args) > 1 && slices.Contains([]string{"csv", "labels", "features", "targets"}, e.Args[0].Text) {
 			calls = append(calls, invocation{e.Args[0], e.Args[1:]})
 		}
 	})

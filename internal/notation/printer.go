@@ -243,6 +243,9 @@ func negative(n *formula.Node) bool {
 func (p *Printer) sum(n *formula.Node) printed {
 	var b strings.Builder
 	for i, t := range p.flatten(formula.OpAdd, n) {
+		if rows, cols, flat := formula.Sides(n.Shape.Rows); p.style == Source && flat && rows == cols && t.Shape.Rank == 0 {
+			t = formula.Fill(t, n.Shape) // the language adds no scalar to a square matrix
+		}
 		switch q := p.quotient(t); {
 		case i == 0:
 			b.WriteString(p.print(t).text)

@@ -165,7 +165,7 @@ func (t *Table) Labels(col int, value string) ([]float64, error) {
 		}
 	}
 	if !slices.Contains(out, 1) {
-		values := t.values(col)
+		values := t.Distinct(col, maxListed+1)
 		return nil, fmt.Errorf("%s: column %s never has the value %s%s; its values are %s",
 			t.name, quote(t.names[col]), quote(value), suggest(value, values), list(values))
 	}
@@ -207,12 +207,16 @@ func (t *Table) position(row, col int) string {
 	return fmt.Sprintf("%s:%d: column %s", t.name, t.lines[row], quote(t.names[col]))
 }
 
-// values returns the first distinct cells of a column, one more than list shows.
-func (t *Table) values(col int) []string {
+// Width returns the number of columns.
+func (t *Table) Width() int { return len(t.names) }
+
+// Distinct returns the first distinct cells of a column, up to a limit.
+func (t *Table) Distinct(col, limit int) []string {
 	var seen []string
 	for row := range t.rows {
 		if cell := t.cell(row, col); !slices.Contains(seen, cell) {
-			if seen = append(seen, cell); len(seen) > maxListed {
+			seen = append(seen, cell)
+			if len(seen) == limit {
 				break
 			}
 		}
