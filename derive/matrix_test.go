@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/sme/sme/derive"
+	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/numeric"
 	"gonum.org/v1/gonum/floats"
@@ -228,4 +229,55 @@ func TestRandomMatrixRulesAgreeWithTheirGenerators(t *testing.T) {
 			t.Fatalf("%s\nis not accepted: %v %v", claim, v, err)
 		}
 	})
+}
+
+// PyTorch scales Muon's step by √max(1, rows/cols).
+func TestShippedMuonTakesNewtonSchulzSteps(t *testing.T) {
+	src, _ := catalog.Rule("torch-muon")
+	rule := must(model.ParseRule(src, nil))(t)
+	for _, sides := range [][2]int{{2, 3}, {3, 2}} {
+		x := filled(sides[0], sides[1], entryOf(0))
+		on := must(rule.On(matrixProblem(x)))(t)
+		next := must(on.Specialize(rule.States[0].Next))(t)
+		e := numeric.New(must(on.Start(0.001))(t))
+		e.Draw(next.Free()[0], 1)
+		g := sampleGradient(x, 1)
+		direction := singular(g, func(s float64) float64 {
+			s /= mat.Norm(g, 2)
+			for range 5 {
+				s = 3.4445*s - 4.775*s*s*s + 2.0315*math.Pow(s, 5)
+			}
+			return s * math.Sqrt(max(1, float64(sides[0])/float64(sides[1])))
+		})
+		agreeTo(t, 1e-13, "the step", must(e.Eval(next))(t), combined(x, -0.001, combined(direction, 0.1, x)).RawMatrix().Data)
+	}
+}
+
+func TestMatricesWithoutAValueAreNamed(t *testing.T) {
+	for _, c := range [][4]string{
+		{"shampoo", "layer", "L=[[1,2],[2,1]]", "is not positive definite"},
+		{"shampoo", "layer", "L=[[1,0.5],[0,1]]", "is not symmetric"},
+		{"shampoo", "layer", "R=[[1,0],[0,1]]", "expected a 3×3 matrix, not a 2×2 matrix"},
+		{"muon", "layer", "m=[[1,2,3],[2,4,6]]", "does not have full rank"},
+		{"muon", "bowl", "", "x is a matrix, and the start of bowl is a vector"},
+		{"newton", "f(x) = -x[0]^2 + x[1]^2; start x = [1, 1]", "t=0", "that is inverted is singular"},
+	} {
+		src, _ := catalog.Rule(c[0])
+		problem, ok := catalog.Problem(c[1])
+		if !ok {
+			problem.Text = c[1]
+		}
+		rule := must(model.ParseRule(src, nil))(t)
+		on, err := rule.On(problem)
+		var point numeric.Point
+		if err == nil {
+			point, err = on.ParsePoint(model.Source{Text: c[2]})
+		}
+		if err == nil {
+			_, err = must(derive.Derive(rule, derive.Options{On: on}))(t).At(point)
+		}
+		if err == nil || !strings.Contains(err.Error(), c[3]) {
+			t.Errorf("%v: got %v", c, err)
+		}
+	}
 }

@@ -89,7 +89,7 @@ func TestTorchRulesTakeTheStepsOfTheCases(t *testing.T) {
 	t.Parallel()
 	paths := must(filepath.Glob("../../testdata/cases/shipped/*.sme"))
 	paths = slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "muon.sme") })
-	if len(paths) != len(family("torch")) {
+	if len(paths)+1 != len(family("torch")) { // Muon takes a matrix, and has a test of its own
 		t.Errorf("there are %d cases for %d rules", len(paths), len(family("torch")))
 	}
 	for _, path := range paths {
