@@ -73,7 +73,7 @@ func supportFile(pkg string, needed map[string]bool) ([]byte, error) {
 	if !needed["project"] {
 		body = strings.Replace(body, "\tmodel.project(y, t+h, h)\n", "", 1)
 	}
-	for _, path := range [][2]string{{"errors", "errors.New"}, {"math", "math."}, {"math/rand/v2", "rand.Rand"}} {
+	for _, path := range [][2]string{{"errors", "errors.New"}, {"math", "math."}, {"math/rand/v2", "rand.Rand"}, {"slices", "slices.Equal"}} {
 		if strings.Contains(body, path[1]) {
 			imports += fmt.Sprintf("%q\n", path[0])
 		}

@@ -1,13 +1,17 @@
 package spectral
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // spectral is the room in which functions of matrices are taken. It grows when it is first used.
 type spectral struct {
 	// decompose, if set, stands in for jacobi.
 	decompose       func(values, vectors, m []float64)
 	values, vectors []float64 // the eigenvalues, and the eigenvectors as columns
-	spare           [12][]float64
+	factored        []float64 // the matrix that they belong to
+	spare           [13][]float64
 }
 
 func (w *spectral) room(k, size int) []float64 {
@@ -101,6 +105,10 @@ func jacobi(values, vectors, a []float64) {
 // factor finds the eigenvalues of the symmetric part of m. Those that are zero but for
 // rounding become 0, and negative ones NaN.
 func (w *spectral) factor(m []float64, n int) {
+	if slices.Equal(m[:n*n], w.factored) {
+		return
+	}
+	w.factored = append(w.factored[:0], m[:n*n]...)
 	a, total := w.room(0, n*n), 0.0
 	w.values, w.vectors = w.room(1, n), w.room(2, n*n)
 	for k := range a {
@@ -126,13 +134,28 @@ func (w *spectral) factor(m []float64, n int) {
 	}
 }
 
-// slope is the divided difference of xᵖ, without cancellation where a and b are close.
-func slope(a, b, p float64) float64 {
-	ratio := math.Log(a / b)
-	if ratio == 0 {
-		return p * math.Pow(b, p-1)
+// raise is xᵖ, by roots for the usual exponents.
+func raise(x, p float64) float64 {
+	switch p {
+	case 0.5:
+		return math.Sqrt(x)
+	case -0.5:
+		return 1 / math.Sqrt(x)
+	case -0.25:
+		return 1 / math.Sqrt(math.Sqrt(x))
 	}
-	return math.Pow(b, p-1) * math.Expm1(p*ratio) / math.Expm1(ratio)
+	return math.Pow(x, p)
+}
+
+// slope is the divided difference of xᵖ, given aᵖ and bᵖ. A quotient within 1% would lose digits.
+func slope(a, b, ap, bp, p float64) float64 {
+	switch gap := (a - b) / b; {
+	case gap == 0:
+		return p * bp / b
+	case math.Abs(gap) < 0.01:
+		return bp / b * math.Expm1(p*math.Log1p(gap)) / gap
+	}
+	return (ap - bp) / (a - b)
 }
 
 // curvature is the second divided difference. Within 1e-5 the derivative is nearer than a quotient.
@@ -142,7 +165,8 @@ func curvature(a, b, c, p float64) float64 {
 		return p * (p - 1) / 2 * math.Pow((a+b+c)/3, p-2)
 	}
 	middle := max(min(a, b), min(max(a, b), c))
-	return (slope(high, middle, p) - slope(middle, low, p)) / (high - low)
+	raised := raise(middle, p)
+	return (slope(high, middle, raise(high, p), raised, p) - slope(middle, low, raised, raise(low, p), p)) / (high - low)
 }
 
 // apply sets dst to the p-th power of the factored matrix, or to its derivative along one or
@@ -158,15 +182,17 @@ func (w *spectral) apply(dst []float64, p float64, directions ...[]float64) {
 		matMul(along[k], half, w.vectors, n, n, n)
 	}
 	clear(inner)
+	powers := w.room(12, n)
 	for i, a := range w.values {
+		powers[i] = raise(a, p)
 		if len(directions) == 0 {
-			inner[i*n+i] = math.Pow(a, p)
+			inner[i*n+i] = powers[i]
 			continue
 		}
 		for j, b := range w.values[:i+1] {
 			at := func(d, i, j int) float64 { return (along[d][i*n+j] + along[d][j*n+i]) / 2 }
 			if len(directions) == 1 {
-				inner[i*n+j] = slope(a, b, p) * at(0, i, j)
+				inner[i*n+j] = slope(a, b, powers[i], powers[j], p) * at(0, i, j)
 			}
 			for k := 0; k < n && len(directions) == 2; k++ {
 				inner[i*n+j] += curvature(a, w.values[k], b, p) * (at(0, i, k)*at(1, k, j) + at(1, i, k)*at(0, k, j))

@@ -8,6 +8,7 @@ import (
 	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/program"
+	"github.com/sme/sme/internal/spectral"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -19,6 +20,7 @@ type compiler struct {
 	m      *Machine
 	frames []*frame
 	spare  map[int][][]float64
+	rooms  map[*formula.Node][]spectral.Workspace // for each path, so that a matrix is factored once for all its functions
 	err    error
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/program"
+	"github.com/sme/sme/internal/spectral"
 )
 
 // Value holds size entries for each of n paths: entry j of path p is at
@@ -159,7 +160,7 @@ func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
 		inner, err := p.Machine(tileWidth, shared...)
 		return tiled(inner, n), err
 	}
-	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants), m: newMachine(), spare: map[int][][]float64{}}
+	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants), m: newMachine(), spare: map[int][][]float64{}, rooms: map[*formula.Node][]spectral.Workspace{}}
 	c.push(p.block)
 	for _, r := range p.block.Results {
 		out := &Value{size: r.Shape.Len(), n: n}

@@ -53,22 +53,27 @@ func (c *compiler) spectral(dst *Value, args []*Value, n *formula.Node) {
 		return
 	}
 	rows, cols, _ := n.Sides()
-	var w spectral.Workspace
+	if len(c.rooms[n.Args[0]]) < dst.n {
+		c.rooms[n.Args[0]] = make([]spectral.Workspace, dst.n)
+	}
+	rooms := c.rooms[n.Args[0]]
 	own, out := each.Of(args, func(v *Value) []float64 { return make([]float64, v.size) }), make([]float64, dst.size)
 	c.emit(func() {
 		for path := range dst.n {
 			for k, v := range args {
+				at := min(path, v.n-1)
 				for j := range own[k] {
-					own[k][j] = v.Data[j*v.n+path%v.n]
+					own[k][j] = v.Data[j*v.n+at]
 				}
 			}
+			w := &rooms[path]
 			switch n.Name {
 			case formula.Inv:
-				spectral.Inverse(&w, out, own[0], rows)
+				spectral.Inverse(w, out, own[0], rows)
 			case formula.Powm:
-				spectral.Power(&w, out, own[0], rows, own[1][0], own[2:]...)
+				spectral.Power(w, out, own[0], rows, own[1][0], own[2:]...)
 			default:
-				spectral.Polar(&w, out, own[0], rows, cols, own[2:]...)
+				spectral.Polar(w, out, own[0], rows, cols, own[2:]...)
 			}
 			for j, v := range out {
 				dst.Data[j*dst.n+path] = v

@@ -24,10 +24,10 @@ type Extent struct {
 
 // Plus returns the extent with one more value.
 func (e Extent) Plus(shape formula.Shape) Extent {
-	if shape.Rank == 0 {
-		e.Scalars++
-	} else {
+	if shape.IsOpen() {
 		e.open[-shape.Rows]++
+	} else {
+		e.Scalars += shape.Len()
 	}
 	return e
 }
