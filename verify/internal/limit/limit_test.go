@@ -1,6 +1,7 @@
 package limit
 
 import (
+	"flag"
 	"math"
 	"testing"
 
@@ -44,7 +45,9 @@ func TestKnownCoefficients(t *testing.T) {
 
 // A series that starts at η² is never said to hold a lower power, however far from its rate the ladder is.
 func TestNoLowerPowerIsInvented(t *testing.T) {
-	t.Setenv("RAPID_SEED", "1")
+	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
+		_ = seed.Set("1") // it is a number
+	}
 	rapid.Check(t, func(t *rapid.T) {
 		a, b := rapid.Float64Range(-5, 5).Draw(t, "a"), rapid.Float64Range(-20, 20).Draw(t, "b")
 		pole := rapid.Float64Range(0, 200).Draw(t, "pole")

@@ -11,6 +11,8 @@ import (
 const (
 	// wantedSlip is what a confirmation is sharpened to, while the work is below cheapWork substeps of paths.
 	wantedSlip, cheapWork = 0.03, 2e6
+	// smallTable is the rows times the dimension above which a substep counts as dearer.
+	smallTable = 16
 	// hopeless is the work after which a rare event is no longer waited for, and the
 	// intervals are no longer narrowed on a ladder that cannot grow.
 	hopeless = 3e7
@@ -56,7 +58,7 @@ func (s *study) advise() advice {
 		findings := s.findings(j, e)
 		verdict, test := j.Overall(findings)
 		f := findings[test]
-		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.work() < cheapWork {
+		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.work()*max(s.tableSize/smallTable, 1) < cheapWork {
 			s.narrow(&a, e, 0, findings[0].Term)
 		}
 		if verdict != judge.Inconclusive || j.Local == local.Failed {

@@ -194,10 +194,10 @@ func (c *counts) mutate(tb testing.TB, on *model.Instance, budget time.Duration,
 	right := must(subject.New(on, ""))
 	e := must(right.AddEquation(0))
 	p, steering := right.Processes[0], e.Fluctuation()
-	verdict := func(q *derive.Process) *Result {
+	verdict := func(q *derive.Process, fixedPaths int) *Result {
 		sub := *right
 		sub.Processes = []*derive.Process{q, cmp.Or(steering, p)}
-		opt := Options{Sampling: subject.Sampling{Engine: subject.VM, Seed: 1, Workers: 1}, Budget: budget}
+		opt := Options{Sampling: subject.Sampling{Engine: subject.VM, Seed: 1, Workers: 1, Paths: fixedPaths}, Budget: budget}
 		r, err := measure(tb.Context(), &sub, opt, paths.Share{}, nil)
 		if err != nil {
 			tb.Logf("%s: %v", on.Rule.Source.Name, err)
@@ -206,19 +206,29 @@ func (c *counts) mutate(tb testing.TB, on *model.Instance, budget time.Duration,
 		return r.Result()
 	}
 	accepted := func(r *Result) bool { return r.Verdict() == judge.Confirmed || r.Verdict() == judge.NoError }
-	unspoilt := verdict(p)
-	if c.rules++; !accepted(unspoilt) {
-		tb.Errorf("the unspoilt equation of %s is not confirmed: %v", on.Rule.Source.Name, Summary(unspoilt.Orders[0]))
+	unspoilt := verdict(p, 0)
+	c.rules++
+	if !accepted(unspoilt) {
+		report := tb.Logf // a problem may make the paths explode, or too noisy for the budget
+		if unspoilt.Verdict() == judge.Refuted {
+			report = tb.Errorf
+		}
+		report("the unspoilt equation of %s is not confirmed: %v", on.Rule.Source.Name, Summary(unspoilt.Orders[0]))
 		return
 	}
 	c.confirmed++
 	path := noiselessPath(on, p, unspoilt.Time)
 	for _, m := range pick(mutations(on, p)) {
-		if c.mutants++; !m.matters(on, p, path) {
+		c.mutants++
+		if !m.matters(on, p, path) {
 			c.harmless++
 			continue
 		}
-		switch r := verdict(m.apply(p)); {
+		r := verdict(m.apply(p), 2) // no number of paths undoes a failure of the local test
+		if r.Orders[0].Local.Outcome != local.Failed {
+			r = verdict(m.apply(p), 0)
+		}
+		switch {
 		case accepted(r):
 			c.survived++
 			tb.Errorf("%s with %s is confirmed: %v", on.Rule.Source.Name, m.name, Summary(r.Orders[0]))
@@ -246,36 +256,36 @@ func TestMutantsAreNotConfirmed(t *testing.T) {
 		rule := must(model.ParseRule(source, nil))
 		c.mutate(t, must(rule.On(catalog.DefaultProblem(rule))), time.Hour, pick)
 	}
-	if refuted := c.byLocal + c.byPaths; refuted < c.mutants*3/4 {
-		t.Errorf("too few mutants matter and are refuted: %+v", c)
+	if refuted := c.byLocal + c.byPaths; refuted < c.mutants*3/4 || c.confirmed < c.rules {
+		t.Errorf("an unspoilt equation is not confirmed, or too few mutants matter and are refuted: %+v", c)
 	}
 }
 
-// BenchmarkMutations spoils every term of every built-in rule's equation: on its default problem,
+// BenchmarkMutations spoils every term of every untuned built-in rule's equation: on its default problem,
 // and on each of testdata/*.sme. A rule that assumes Gaussian samples is left out where they are not.
 func BenchmarkMutations(b *testing.B) {
 	files := must(filepath.Glob("testdata/*.sme"))
 	for _, file := range append([]string{"default"}, files...) {
 		b.Run(model.Source{Name: file}.Title(), func(b *testing.B) {
-			var c counts
-			for b.Loop() {
-				c = counts{}
-				for _, source := range catalog.Rules() {
-					rule := must(model.ParseRule(source, nil))
-					if rule.Tuning != nil {
-						continue
-					}
-					problem := catalog.DefaultProblem(rule)
-					if file != "default" {
-						if rule.Gaussian {
-							continue
-						}
-						problem = model.Source{Name: file, Text: string(must(os.ReadFile(file)))}
-					}
-					c.mutate(b, must(rule.On(problem)), 20*time.Second, slices.Clone)
+			var total counts
+			for _, source := range catalog.Rules() {
+				rule := must(model.ParseRule(source, nil))
+				problem := catalog.DefaultProblem(rule)
+				if file != "default" {
+					problem = model.Source{Name: file, Text: string(must(os.ReadFile(file)))}
 				}
+				if rule.Tuning != nil || rule.Gaussian && file != "default" {
+					continue
+				}
+				b.Run(source.Name, func(b *testing.B) {
+					before := total
+					for b.Loop() {
+						total = before
+						total.mutate(b, must(rule.On(problem)), time.Minute, slices.Clone)
+					}
+				})
 			}
-			b.Logf("%+v", c)
+			b.Logf("%+v", total)
 		})
 	}
 }

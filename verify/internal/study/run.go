@@ -73,6 +73,8 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
+	rows, _ := sub.On.Problem.Shape()
+	s.tableSize = float64(rows * sub.On.Problem.Dim)
 	if err := s.plan(); err != nil {
 		return nil, err
 	}

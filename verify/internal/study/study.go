@@ -18,6 +18,8 @@ type study struct {
 	shard  paths.Share
 	setup  func(eta float64) (paths.Setup, error)
 	ladder []RungPlan
+	// tableSize is the problem's rows times its dimension, or 0 if that is not known.
+	tableSize float64
 	// probe is a fine step size for the whole time, for the one path that the local test and the count of digits follow.
 	probe subject.Probe
 	rungs []*paths.Rung
