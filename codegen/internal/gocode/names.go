@@ -1,8 +1,8 @@
 package gocode
 
 import (
+	"go/doc"
 	"go/token"
-	"go/types"
 	"strconv"
 	"strings"
 	"unicode"
@@ -38,7 +38,7 @@ func (names Names) New(stem string) string {
 	if unicode.IsDigit(rune(stem[len(stem)-1])) {
 		stem += "_"
 	}
-	for k := 2; names[name] || token.IsKeyword(name) || types.Universe.Lookup(name) != nil; k++ {
+	for k := 2; names[name] || token.IsKeyword(name) || doc.IsPredeclared(name); k++ {
 		name = stem + strconv.Itoa(k)
 	}
 	names[name] = true
