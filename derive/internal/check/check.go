@@ -323,23 +323,27 @@ func (c *checker) compare(at place, derived []algebra.Expr, end int) {
 // JSON returns the verdict as a JSON document.
 func (v *Verdict) JSON() (string, error) { return jsondoc.Encode(v) }
 
-// String returns the verdict for a reader.
-func (v *Verdict) String() string {
-	var b strings.Builder
+func (v *Verdict) headline() string {
 	start := ""
 	if v.DerivedStart && v.HoldsToOrder > 1 {
 		start = ", with the derived shift of the start"
 	}
 	switch {
 	case v.Holds && v.Method == "symbolic":
-		fmt.Fprintf(&b, "The claim holds to order %d (shown symbolically)%s.\n", v.Order, start)
+		return fmt.Sprintf("The claim holds to order %d (shown symbolically)%s.", v.Order, start)
 	case v.Holds:
-		fmt.Fprintf(&b, "The claim holds to order %d (shown numerically, at random points)%s.\n", v.Order, start)
+		return fmt.Sprintf("The claim holds to order %d (shown numerically, at random points)%s.", v.Order, start)
 	case v.HoldsToOrder > 0:
-		fmt.Fprintf(&b, "The claim fails at order %d. It holds to order %d%s.\n", v.Order, v.HoldsToOrder, start)
+		return fmt.Sprintf("The claim fails at order %d. It holds to order %d%s.", v.Order, v.HoldsToOrder, start)
 	default:
-		fmt.Fprintf(&b, "The claim fails at order %d. It holds to no order.\n", v.Order)
+		return fmt.Sprintf("The claim fails at order %d. It holds to no order.", v.Order)
 	}
+}
+
+// String returns the verdict for a reader.
+func (v *Verdict) String() string {
+	var b strings.Builder
+	fmt.Fprintln(&b, v.headline())
 	for _, d := range v.Differences {
 		fmt.Fprintf(&b, "\n%s: %s, coefficient of %s\n", d.file+":"+strconv.Itoa(d.Line), d.Where, etaTo(d.Power))
 		p := notation.New(notation.Text, nil, d.shown[:]...)
