@@ -190,13 +190,13 @@ func (n *Node) findLabels() {
 	if n.Op != OpMean && n.Label.Law != None {
 		n.free = []Label{n.Label}
 	}
+	lists := [][]Label{n.free}
 	for _, a := range n.Inputs() {
-		n.height = max(n.height, a.height)
-		for _, l := range a.free {
-			if !slices.Contains(n.free, l) && (n.Op != OpMean || l != n.Label) {
-				n.free = append(n.free, l)
-			}
-		}
+		n.height, lists = max(n.height, a.height), append(lists, a.free)
+	}
+	n.free = union(lists)
+	if n.Op == OpMean {
+		n.free = slices.DeleteFunc(slices.Clone(n.free), func(l Label) bool { return l == n.Label })
 	}
 	if n.Op == OpMean {
 		n.height++
@@ -204,6 +204,36 @@ func (n *Node) findLabels() {
 	if IsAveraged(n) {
 		n.free = nil
 	}
+}
+
+// fewLabels is the length up to which a list is searched, and not hashed. A batch has a label for each sample.
+const fewLabels = 16
+
+// union returns the labels of the lists in order of appearance. It may return one of them.
+func union(lists [][]Label) (all []Label) {
+	var seen map[Label]bool
+	for _, list := range lists {
+		if len(all) == 0 {
+			all = slices.Clip(list)
+			continue
+		}
+		for _, l := range list {
+			if seen == nil && len(all) > fewLabels {
+				seen = map[Label]bool{}
+				for _, m := range all {
+					seen[m] = true
+				}
+			}
+			if seen[l] || seen == nil && slices.Contains(all, l) {
+				continue
+			}
+			all = append(all, l)
+			if seen != nil {
+				seen[l] = true
+			}
+		}
+	}
+	return all
 }
 
 // Walk calls visit once for each node under the roots, inputs first.

@@ -5,6 +5,7 @@ package program
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/sme/sme/internal/formula"
@@ -45,16 +46,18 @@ func (b *Block) Once(n *formula.Node) bool { return b.uses[n] == 1 }
 // Lower returns the program that computes the results. Nodes for which given is
 // true are not looked into: the caller supplies them.
 func Lower(results []*formula.Node, given func(*formula.Node) bool) *Block {
-	l := lowering{given: given}
+	l := lowering{given: given, open: map[formula.Label]bool{}}
 	for _, n := range results {
-		l.open = append(l.open, n.Free()...)
+		for _, label := range n.Free() {
+			l.open[label] = true
+		}
 	}
 	return l.block(results, func(*formula.Node) bool { return true })
 }
 
 type lowering struct {
 	given func(*formula.Node) bool
-	open  []formula.Label
+	open  map[formula.Label]bool
 }
 
 func (l lowering) inputs(n *formula.Node) []*formula.Node {
@@ -72,7 +75,7 @@ func (l lowering) inputs(n *formula.Node) []*formula.Node {
 func (l lowering) block(results []*formula.Node, inside func(*formula.Node) bool) *Block {
 	b := &Block{Results: results, uses: map[*formula.Node]int{}}
 	own := func(n *formula.Node) bool {
-		return inside(n) && !slices.ContainsFunc(n.Free(), func(f formula.Label) bool { return !slices.Contains(l.open, f) })
+		return inside(n) && !slices.ContainsFunc(n.Free(), func(f formula.Label) bool { return !l.open[f] })
 	}
 	isLoop := func(n *formula.Node) bool { return n.Op == formula.OpMean && !l.given(n) }
 	loops := map[formula.Label][]*formula.Node{}
@@ -136,9 +139,10 @@ func (l lowering) loop(label formula.Label, means []*formula.Node) Step {
 	}
 	// A node belongs to the loop if it depends on the label, or on one bound further in.
 	outer := l.open
-	l.open = append(slices.Clip(outer), label)
+	l.open = maps.Clone(outer)
+	l.open[label] = true
 	inside := func(n *formula.Node) bool {
-		return slices.ContainsFunc(n.Free(), func(f formula.Label) bool { return !slices.Contains(outer, f) })
+		return slices.ContainsFunc(n.Free(), func(f formula.Label) bool { return !outer[f] })
 	}
 	return Step{Label: label, Means: means, Body: l.block(bodies, inside)}
 }
