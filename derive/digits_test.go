@@ -2,10 +2,13 @@ package derive_test
 
 import (
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/formula"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -87,4 +90,23 @@ func TestATrueSingularityIsStillRefused(t *testing.T) {
 	if v, err := e.At(start); err == nil {
 		t.Errorf("g/‖g‖ has the value %v at g = 0", v.Drift)
 	}
+}
+
+// On many rows, E ∇³f[δ∇fᵢ, δ∇fᵢ] is taken by the columns of Σ. Both forms must agree.
+func TestThirdDerivativesInAMeanAreLinearInTheRows(t *testing.T) {
+	rule := parse(t, "x -= eta*grad(f, x + sqrt(eta)*(grad(f[i], x) - grad(f, x)))")
+	var drifts [][]float64
+	for _, copies := range []int{1, 4} {
+		rows := strings.Repeat(", [1, 2], [0.5, -1], [-2, 0.3]", copies)[2:]
+		on := must(rule.On(model.Source{Text: "noise a ~ rows([" + rows + "]); f(x) = softplus(dot(a, x)); start x = [0.3, 0.1]"}))(t)
+		drift := must(must(derive.Derive(rule, derive.Options{Order: 2, On: on}))(t).Process())(t).Drift[0]
+		nested := formula.Contains(func(n *formula.Node) bool {
+			return n.Op == formula.OpCall && n.Label.Law == formula.None && slices.ContainsFunc(n.Free(), formula.Label.IsRandom)
+		}, formula.MatrixFree(drift))
+		if nested != (copies == 1) {
+			t.Errorf("with %d rows, the means are nested: %v", 3*copies, nested)
+		}
+		drifts = append(drifts, must(on.Eval(drift, must(on.Start(0.1))(t)))(t))
+	}
+	agree(t, "the drift", drifts[1], drifts[0])
 }

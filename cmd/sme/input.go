@@ -70,6 +70,8 @@ func source(cmd *cobra.Command, kind, arg string, builtIn []model.Source) (model
 	k := slices.Index(names(builtIn), arg)
 	switch {
 	case arg == "-":
+		busy.pause(true)
+		defer busy.pause(false)
 		return model.Read("stdin", cmd.InOrStdin())
 	case err == nil && !info.IsDir():
 		return model.ReadFile(arg)

@@ -13,12 +13,11 @@ import (
 	"runtime/debug"
 	"syscall"
 
-	"github.com/spf13/cobra"
-	"golang.org/x/term"
-
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/syntax"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
 )
 
 // exitCode is an error that has been reported already.
@@ -33,7 +32,14 @@ const (
 func (c exitCode) Error() string { return fmt.Sprint("exit status ", int(c)) }
 
 func main() {
-	err := fault.Guard(newRoot().Execute)
+	root := newRoot()
+	if isTerminal(os.Stderr) && !eventsWanted() {
+		root.SetOut(busy.around(os.Stdout))
+		root.SetErr(busy.around(os.Stderr))
+		busy.start(os.Stderr)
+	}
+	err := fault.Guard(root.Execute)
+	busy.stop()
 	var code exitCode
 	var obstruction *derive.Obstruction
 	var positioned *syntax.Error
@@ -105,11 +111,17 @@ func version() string {
 	return "(devel)"
 }
 
-// interruptible returns a context that Ctrl-C ends. A second Ctrl-C ends the program.
-func interruptible(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+// interruptible returns a context that Ctrl-C ends, and says so at once. A second Ctrl-C ends the program.
+func interruptible(cmd *cobra.Command) (context.Context, func()) {
 	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
+	forget := context.AfterFunc(ctx, func() {
+		stop()
+		busy.set("stopping; Ctrl-C again quits at once")
+	})
+	return ctx, func() {
+		forget()
+		stop()
+	}
 }
 
 func isTerminal(w io.Writer) bool {

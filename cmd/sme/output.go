@@ -7,12 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
-	"time"
-
-	"github.com/spf13/cobra"
 
 	"github.com/sme/sme/verify/figure"
+	"github.com/spf13/cobra"
 )
 
 // pictures are the flags that ask for a plot or a report.
@@ -76,31 +73,4 @@ func (p *pictures) write(result pictured) error {
 		errs = append(errs, save(p.report, data, err))
 	}
 	return errors.Join(errs...)
-}
-
-// progressBar returns a function that draws progress on a terminal, and one that wipes it.
-// It uses no colour and no escape sequence.
-func progressBar(cmd *cobra.Command) (draw func(share float64), wipe func()) {
-	w := cmd.ErrOrStderr()
-	if eventsWanted() {
-		return progressEvents(w), func() {}
-	}
-	if !isTerminal(w) {
-		return nil, func() {}
-	}
-	const width = 30
-	var mu sync.Mutex
-	began := time.Now()
-	last := began
-	draw = func(share float64) {
-		mu.Lock()
-		defer mu.Unlock()
-		if time.Since(last) < 100*time.Millisecond {
-			return
-		}
-		last = time.Now()
-		full := int(min(max(share, 0), 1) * width)
-		fmt.Fprintf(w, "\r[%s%s] %4.0f s; Ctrl-C shows what is known", strings.Repeat("#", full), strings.Repeat(".", width-full), time.Since(began).Seconds())
-	}
-	return draw, func() { fmt.Fprintf(w, "\r%s\r", strings.Repeat(" ", width+40)) }
 }

@@ -1,15 +1,16 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"strconv"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/verify"
+	"github.com/spf13/cobra"
 )
 
 // sampling are the flags of the verbs that run paths.
@@ -18,6 +19,7 @@ type sampling struct {
 	paths         count
 	engine        *choice
 	shard, output string
+	dryRun        bool
 }
 
 func (s *sampling) register(cmd *cobra.Command, pathsUsage string) {
@@ -27,13 +29,19 @@ func (s *sampling) register(cmd *cobra.Command, pathsUsage string) {
 	s.engine = choiceFlag(cmd, "engine", "what runs the paths: vector kernels in this process, or the emitted Go code", "auto", "vm", "go")
 	cmd.Flags().StringVar(&s.shard, "shard", "", "run only share `I/N` of the paths, I from 0, for sme merge")
 	cmd.Flags().StringVarP(&s.output, "output", "o", "", "with --shard, write the shard atomically to `FILE`, not to standard output")
+	cmd.Flags().BoolVar(&s.dryRun, "dry-run", false, "with --shard, check the arguments and the files, and run no path")
 }
 
 // options returns the flags' values, and the shard if one is asked for.
 func (s *sampling) options(views *pictures) (opt verify.Sampling, shard *verify.Shard, err error) {
 	opt = s.Sampling
 	opt.Paths, opt.Engine = int(s.paths), verify.Engine(strings.TrimPrefix(s.engine.value, "auto"))
+	if s.Workers > 0 && s.Workers < runtime.GOMAXPROCS(0) { // it bounds the collector and the compiler too
+		runtime.GOMAXPROCS(s.Workers)
+	}
 	switch {
+	case s.shard == "" && s.dryRun:
+		return opt, nil, errors.New("--dry-run checks a shard's arguments, and needs --shard")
 	case s.shard == "" && s.output != "":
 		return opt, nil, errors.New("--output names a shard's file, and needs --shard; send a result to a file with >")
 	case s.shard == "":
@@ -59,6 +67,9 @@ func (s *sampling) checkOutput(shard *verify.Shard, opt verify.Sampling, rules .
 }
 
 func (s *sampling) store(cmd *cobra.Command, part *verify.Part, err error) error {
+	if s.dryRun && errors.Is(err, context.Canceled) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -67,4 +78,14 @@ func (s *sampling) store(cmd *cobra.Command, part *verify.Part, err error) error
 	}
 	data, err := part.MarshalJSON()
 	return emit(cmd, string(data)+"\n", err)
+}
+
+// context returns one that Ctrl-C ends. That of a dry run has ended already, so everything is prepared and no path is run.
+func (s *sampling) context(cmd *cobra.Command) (context.Context, func()) {
+	if s.dryRun {
+		ctx, cancel := context.WithCancel(cmd.Context())
+		cancel()
+		return ctx, func() {}
+	}
+	return interruptible(cmd)
 }

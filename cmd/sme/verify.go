@@ -5,10 +5,9 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/verify"
+	"github.com/spf13/cobra"
 )
 
 func newVerify() *cobra.Command {
@@ -69,16 +68,15 @@ func newVerify() *cobra.Command {
 		if err := paths.checkOutput(shard, opt.Sampling, on); err != nil {
 			return err
 		}
-		ctx, stop := interruptible(cmd)
+		ctx, stop := paths.context(cmd)
 		defer stop()
-		var wipe func()
-		if opt.Progress, wipe = progressBar(cmd); shard != nil {
+		opt.Progress = progress(ctx, cmd)
+		if shard != nil {
 			part, err := verify.RulePart(ctx, on, opt, *shard)
-			wipe()
 			return paths.store(cmd, part, err)
 		}
 		result, err := verify.Rule(ctx, on, opt)
-		if wipe(); err != nil {
+		if err != nil {
 			return reportObstruction(cmd, err, format.value)
 		}
 		return showResult(cmd, result, format.value, &views)
@@ -151,16 +149,15 @@ func newSimulate() *cobra.Command {
 		if err := paths.checkOutput(shard, opt.Sampling, rules...); err != nil {
 			return err
 		}
-		ctx, stop := interruptible(cmd)
+		ctx, stop := paths.context(cmd)
 		defer stop()
-		var wipe func()
-		if opt.Progress, wipe = progressBar(cmd); shard != nil {
+		opt.Progress = progress(ctx, cmd)
+		if shard != nil {
 			part, err := verify.SimulatePart(ctx, rules, opt, *shard)
-			wipe()
 			return paths.store(cmd, part, err)
 		}
 		all, err := verify.SimulateAll(ctx, rules, opt)
-		if wipe(); err != nil {
+		if err != nil {
 			return reportObstruction(cmd, err, format.value)
 		}
 		return showSimulations(cmd, all, format.value, &views)

@@ -151,6 +151,9 @@ func (in *Instance) Members(l formula.Label) ([][]formula.Label, error) {
 // the place of d. A sample's label becomes its Members.
 func (in *Instance) Specialize(n *formula.Node) (_ *formula.Node, err error) {
 	defer fault.Catch(&err)
+	if known, ok := in.Problem.specialized.Load(n); ok {
+		return known.(*formula.Node), nil
+	}
 	var failure error
 	members := func(l formula.Label) [][]formula.Label {
 		m, err := in.Members(l)
@@ -192,8 +195,11 @@ func (in *Instance) Specialize(n *formula.Node) (_ *formula.Node, err error) {
 		}
 		return body
 	}
-	n = r.Rewrite(n)
-	return n, failure
+	special := r.Rewrite(n)
+	if failure == nil {
+		in.Problem.specialized.Store(n, special)
+	}
+	return special, failure
 }
 
 // at returns the value of a call, for the sample that draws the labels.

@@ -2,6 +2,7 @@ package model
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
@@ -22,6 +23,7 @@ type Problem struct {
 	scope       *scope
 	last        map[string]*syntax.Expr // the target of each name's last assignment
 	derivatives derivatives
+	specialized sync.Map // what Specialize has returned, since each step size asks for the same
 }
 
 // declarations hold for a whole problem wherever they stand, so they are read first, in this order.

@@ -14,13 +14,28 @@ if [[ $dir == *[%\\]* ]]; then
 	echo "$0: Slurm would read the % or \\ in $dir as a pattern; choose another folder" >&2
 	exit 2
 fi
-mkdir -- "$dir"
+if [[ -e $dir ]]; then
+	echo "$0: $dir exists; choose a new folder" >&2
+	exit 2
+fi
+sme "$1" --shard "0/$count" --dry-run "${@:2}" </dev/null
 
-# --parsable prints JOB or JOB;CLUSTER.
-array=$(sbatch --parsable --array="0-$((count - 1))" --output="$dir/shard-%a.log" \
+# If Slurm rejects either job, nothing is left behind, so the same command can be tried again.
+mkdir -- "$dir"
+array=
+undo() {
+	[[ -z $array ]] || scancel "$array"
+	rmdir -- "$dir"
+}
+trap undo EXIT
+
+# --parsable prints JOB or JOB;CLUSTER. The array is held until the merge is accepted too.
+array=$(sbatch --parsable --hold --array="0-$((count - 1))" --output="$dir/shard-%a.log" \
 	"$scripts/shard.sbatch" "$count" "$dir" "$@")
 array=${array%%;*}
 # With afterany the merge also runs after a failed task, and names the missing shard.
 merge=$(sbatch --parsable --dependency="afterany:$array" --output="$dir/merge.log" \
 	"$scripts/merge.sbatch" "$dir")
+trap - EXIT
+scontrol release "$array"
 echo "$array ${merge%%;*}"

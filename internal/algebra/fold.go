@@ -15,13 +15,21 @@ func Fold(e Expr) *formula.Node { return newFolder(true).fold(e) }
 // vectors, which are cheaper to compute than matrices.
 func FoldForCode(e Expr) *formula.Node { return newFolder(false).fold(e) }
 
+// FoldByColumns is like [FoldForCode], but sums over unit vectors where a derivative of the
+// whole objective would otherwise be taken anew for each sample of a mean.
+func FoldByColumns(e Expr) *formula.Node {
+	fo := newFolder(false)
+	fo.byColumns = true
+	return fo.fold(e)
+}
+
 type folder struct {
-	matrices bool
-	args     map[formula.Digest][]*formula.Node // of each atom
+	matrices, byColumns bool
+	args                map[formula.Digest][]*formula.Node // of each atom
 }
 
 func newFolder(matrices bool) *folder {
-	return &folder{matrices, map[formula.Digest][]*formula.Node{}}
+	return &folder{matrices: matrices, args: map[formula.Digest][]*formula.Node{}}
 }
 
 func (fo *folder) fold(e Expr) *formula.Node {

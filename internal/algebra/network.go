@@ -156,7 +156,10 @@ func (n *network) branch(pieces []piece, i index) monomial {
 			return n.applyPiece(p, slices.Index(p.axes(), i), children)
 		}
 	}
-	if γ, ok := n.closedDraw(append([]piece{p}, rest...)...); ok {
+	byColumns := n.byColumns && (count == 1 && p.isWholeDerivative() || count > 1 && slices.ContainsFunc(pieces, func(q piece) bool {
+		return q.isWholeDerivative() && slices.Contains(q.axes(), i)
+	}))
+	if γ, ok := n.closedDraw(append([]piece{p}, rest...)...); ok && !byColumns {
 		return n.mean(γ, func() monomial { return n.product(pieces, i) })
 	}
 	switch {
@@ -189,6 +192,11 @@ func (n *network) branch(pieces []piece, i index) monomial {
 		}
 		return m
 	})
+}
+
+// isWholeDerivative reports whether p is a Hessian, or a higher derivative, of the mean over samples at a point that is not random.
+func (p piece) isWholeDerivative() bool {
+	return p.atom.kind == callAtom && len(p.atom.labels) == 0 && len(p.atom.axes) > 1
 }
 
 // children folds what hangs from each of the indices. If two of them are

@@ -19,7 +19,7 @@ func TestCanonicalFormKeepsTheValue(t *testing.T) {
 		want := defined(t, n)
 		withinLimits(t, func() {
 			e := algebra.FromFormula(n)
-			for _, folded := range []*Node{algebra.Fold(e), algebra.FoldForCode(e), algebra.Fold(algebra.Together(e))} {
+			for _, folded := range []*Node{algebra.Fold(e), algebra.FoldForCode(e), algebra.FoldByColumns(e), algebra.Fold(algebra.Together(e))} {
 				if got := value(t, folded, somewhere()); !near(got, want, 1e-7) {
 					t.Fatalf("%s = %v\nbecame %s = %v", show(n), want, show(folded), got)
 				}

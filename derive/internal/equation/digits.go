@@ -27,11 +27,32 @@ func (e *Equation) folder() func(algebra.Expr) *formula.Node {
 	}}
 	return func(x algebra.Expr) *formula.Node {
 		n := algebra.Regroup(x, groups, algebra.FoldForCode)
+		if e.isTall() && nestsMeans(n) {
+			n = algebra.Regroup(x, groups, algebra.FoldByColumns)
+		}
 		if gated == nil {
 			return n
 		}
 		return floor.Rewrite(n)
 	}
+}
+
+// isTall reports whether a pass over the problem's rows for each column of Σ is cheaper than one for each row.
+func (e *Equation) isTall() bool {
+	if e.On == nil {
+		return false
+	}
+	const passesPerColumn = 4
+	rows, _ := e.On.Problem.Shape()
+	return rows > passesPerColumn*e.On.Problem.Dim
+}
+
+// nestsMeans reports whether a mean over samples takes the whole objective anew for each, as E ∇³f[δ∇fᵢ, δ∇fᵢ] does.
+func nestsMeans(n *formula.Node) bool {
+	isBound := func(l formula.Label) bool { return l.Law == formula.Sample && !slices.Contains(n.Free(), l) }
+	return formula.Contains(func(m *formula.Node) bool {
+		return m.Op == formula.OpCall && m.Label.Law == formula.None && slices.ContainsFunc(m.Free(), isBound)
+	}, formula.MatrixFree(n))
 }
 
 // typical returns n at η = 0, with the mean objective for each sample, if it has such a limit.

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"strings"
 	"time"
 
@@ -140,7 +141,7 @@ func goTool(ctx context.Context, goCommand string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, goCommand, args...)
 	cmd.WaitDelay = 2 * time.Second
 	cmd.Env = append(os.Environ(), "GOFLAGS=-buildvcs=false", "GOWORK=off", "GOTOOLCHAIN=local", "GO111MODULE=on",
-		"GOOS="+runtime.GOOS, "GOARCH="+runtime.GOARCH)
+		"GOMAXPROCS="+strconv.Itoa(runtime.GOMAXPROCS(0)), "GOOS="+runtime.GOOS, "GOARCH="+runtime.GOARCH)
 	killTogether(cmd)
 	return cmd
 }

@@ -16,6 +16,8 @@ import (
 	"path/filepath"
 	"reflect"
 	"runtime/debug"
+	"strings"
+	"sync"
 
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/verify/internal/paths"
@@ -78,21 +80,48 @@ func (f partFile) digest() string {
 	return fmt.Sprintf("%x", sha256.Sum256(text.Bytes()))
 }
 
-// version returns that of the module which holds this package.
-func version() string {
+// version returns that of the module which holds this package. Where that does not fix the
+// source, as for a checkout with changes, a hash of the program follows it.
+var version = sync.OnceValue(func() string {
+	name := ""
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, m := range append([]*debug.Module{&info.Main}, info.Deps...) {
-			if m.Path+"/verify/internal/shard" == reflect.TypeFor[Part]().PkgPath() {
-				return m.Version
+			if m.Path+"/verify/internal/shard" == reflect.TypeFor[Part]().PkgPath() && m.Replace == nil {
+				name = m.Version
 			}
 		}
 	}
-	return ""
+	if strings.HasPrefix(name, "v") && !strings.HasSuffix(name, "+dirty") {
+		return name
+	}
+	return cmp.Or(name, "(devel)") + " " + programHash()
+})
+
+// programHash returns the start of the SHA-256 of the running program, or a value that no other run has.
+func programHash() string {
+	path, errPath := os.Executable()
+	program, err := os.ReadFile(path)
+	if errPath != nil || err != nil {
+		return rand.Text()
+	}
+	return fmt.Sprintf("%.6x", sha256.Sum256(program))
 }
+
+// stopped says that a shard was not finished. It wraps the context's cause, if that ended it.
+type stopped struct {
+	shard Shard
+	cause error
+}
+
+func (s stopped) Error() string {
+	return fmt.Sprintf("shard %s was stopped before it was finished, so it is not written", s.shard)
+}
+
+func (s stopped) Unwrap() error { return s.cause }
 
 func newPart(ctx context.Context, shard Shard, work partWork) (*Part, error) {
 	if ctx.Err() != nil || work.Study != nil && work.Study.Heading.Stopped != "" {
-		return nil, fmt.Errorf("shard %s was stopped before it was finished, so it is not written", shard)
+		return nil, stopped{shard, context.Cause(ctx)}
 	}
 	work.Version = version()
 	data, err := json.Marshal(work)
