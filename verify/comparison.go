@@ -43,6 +43,10 @@ func (all Simulations) Plots() []figure.Plot {
 	}
 	values = slices.DeleteFunc(values, func(v float64) bool { return !subject.Known(Number(v)) })
 	means.LogY = len(values) > 0 && slices.Min(values) > 0 && slices.Max(values) > 30*slices.Min(values)
+	if s := all[0]; s.Handover > 0 && len(values) > 0 && !slices.ContainsFunc(all, func(o *Simulation) bool { return o.Handover != s.Handover }) {
+		t, ends := s.Times[0]+s.Handover, []float64{slices.Min(values), slices.Max(values)}
+		means.Series = append(means.Series, figure.Series{Name: "hand-over", Style: figure.Guide, X: []float64{t, t}, Y: ends})
+	}
 	if plane.Series == nil {
 		return []figure.Plot{means}
 	}

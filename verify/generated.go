@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/study"
@@ -25,9 +26,11 @@ type Model interface {
 // Generated measures the weak error of a generated package by Monte Carlo, on an
 // objective of the caller's. build must return a new model each time, with an
 // objective of its own unless that is safe for concurrent use, as test must be.
+// It is not for an averaged equation, whose package does not tell the error of its estimates.
 // Of the options, Orders, Claim, Test, Method and Engine do not apply.
 func Generated[M Model](ctx context.Context, build func(eta float64) (M, error), x0 []float64, test func(x []float64) float64,
-	opt Options) (*Result, error) {
+	opt Options) (_ *Result, err error) {
+	defer fault.Catch(&err)
 	setup := func(eta float64) (paths.Setup, error) {
 		m, err := build(eta)
 		if err != nil {
@@ -38,6 +41,7 @@ func Generated[M Model](ctx context.Context, build func(eta float64) (M, error),
 		l.Point, l.Slow = m.Layout()
 		l.Normals, l.Uniforms = m.Draws()
 		_, l.LargeNoise, l.Decay = m.Accuracy()
+		_, l.Handover = Model(m).(emitted.Taker)
 		l.Noisy = l.Normals+l.Uniforms > 0
 		system := paths.System{Layout: l, Batch: func(n int) (paths.Batch, error) {
 			m, err := build(eta)

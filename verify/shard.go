@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/shard"
 )
@@ -16,21 +17,27 @@ type (
 )
 
 // RulePart is [Rule] for one shard. It needs a fixed number of paths.
-func RulePart(ctx context.Context, on *model.Instance, opt Options, s Shard) (*Part, error) {
+func RulePart(ctx context.Context, on *model.Instance, opt Options, s Shard) (_ *Part, err error) {
+	defer fault.Catch(&err)
 	return shard.Study(ctx, on, opt, s, emitted.Build)
 }
 
 // SimulatePart is [SimulateAll] for one shard.
-func SimulatePart(ctx context.Context, rules []*model.Instance, opt SimulateOptions, s Shard) (*Part, error) {
+func SimulatePart(ctx context.Context, rules []*model.Instance, opt SimulateOptions, s Shard) (_ *Part, err error) {
+	defer fault.Catch(&err)
 	return shard.Simulate(ctx, rules, opt, s, emitted.Build)
 }
 
 // ReadPart reads a stored part, and checks that it is whole.
-func ReadPart(path string) (*Part, error) { return shard.ReadPart(path) }
+func ReadPart(path string) (_ *Part, err error) {
+	defer fault.Catch(&err)
+	return shard.ReadPart(path)
+}
 
 // Merge joins all the parts of a run. It returns a result for a study of the weak
 // error, and otherwise simulations. Parts that are missing, repeated or of another run are named.
-func Merge(parts ...*Part) (*Result, Simulations, error) {
+func Merge(parts ...*Part) (_ *Result, _ Simulations, err error) {
+	defer fault.Catch(&err)
 	result, all, err := shard.Merge(parts...)
 	return (*Result)(result), Simulations(all), err
 }

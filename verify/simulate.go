@@ -4,18 +4,22 @@ import (
 	"context"
 
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/simulation"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 type (
 	// Side is the algorithm or its equation.
 	Side = simulation.Side
-	// SimulateOptions describe a simulation. Their zero value works, and runs 10,000 paths.
+	// SimulateOptions describe a simulation. Their zero value works, and runs 10,000 paths, or 2,000 of a tuned rule.
 	SimulateOptions = simulation.Options
 	// Simulation is a test function over time.
 	Simulation = simulation.Simulation
+	// Distance is how far an equation is from its algorithm at the tuned step size.
+	Distance = subject.Distance
 	// Curve has statistics of the test function at each time.
 	Curve = simulation.Curve
 )
@@ -46,7 +50,8 @@ func Simulate(ctx context.Context, on *model.Instance, opt SimulateOptions) (*Si
 }
 
 // SimulateAll is [Simulate] for several rules. The first chooses the default step size and time for all.
-func SimulateAll(ctx context.Context, rules []*model.Instance, opt SimulateOptions) (Simulations, error) {
+func SimulateAll(ctx context.Context, rules []*model.Instance, opt SimulateOptions) (_ Simulations, err error) {
+	defer fault.Catch(&err)
 	courses, err := simulation.Run(ctx, rules, opt, paths.Share{}, emitted.Build)
 	return Simulations(simulation.Summarise(courses)), err
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/emitted"
 	"github.com/sme/sme/verify/internal/judge"
 	"github.com/sme/sme/verify/internal/local"
@@ -80,7 +81,8 @@ func (r *Result) String() string { return r.inner().String() }
 
 // Rule measures the weak error of a rule's equations on a problem. If ctx ends,
 // it returns what is known so far.
-func Rule(ctx context.Context, on *model.Instance, opt Options) (*Result, error) {
+func Rule(ctx context.Context, on *model.Instance, opt Options) (_ *Result, err error) {
+	defer fault.Catch(&err)
 	return resultOf(study.Run(ctx, on, opt, paths.Share{}, emitted.Build))
 }
 

@@ -372,10 +372,10 @@ func BenchmarkCatalogue(b *testing.B) {
 	for _, src := range catalog.Rules() {
 		b.Run(src.Name, func(b *testing.B) {
 			rule := must(model.ParseRule(src, nil))(b)
-			if rule.Tuning != nil {
-				b.Skip("the rule is tuned")
-			}
 			in := must(rule.On(catalog.DefaultProblem(rule)))(b)
+			if _, err := derive.Derive(rule, derive.Options{On: in}); err != nil {
+				b.Skip("the rule has no equation")
+			}
 			for b.Loop() {
 				if r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); r.Verdict() != verify.Confirmed {
 					b.Error(r)

@@ -26,7 +26,7 @@ func newAnalyze() *cobra.Command {
 	}
 	in.register(cmd)
 	cmd.Flags().Var((*order)(&opt.Order), "order", bestOrder)
-	cmd.Flags().Var((*positive)(&opt.Eta), "eta", "the step size (default 0.1, or less on a stiff problem)")
+	cmd.Flags().Var((*positive)(&opt.Eta), "eta", oneEta)
 	cmd.Flags().Var((*positive)(&opt.Time), "time", "give the curve of E f for this long")
 	cmd.Flags().StringVar(&opt.Optimize, "optimize", "", "find the value of this `parameter` with the fastest descent")
 	cmd.Flags().StringVar(&sweep, "sweep", "", "take a parameter, or eta, through n values: `name=a:b:n`, or name=a:b:n:log")

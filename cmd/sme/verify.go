@@ -10,6 +10,11 @@ import (
 	"github.com/spf13/cobra"
 )
 
+const (
+	oneEta        = "the step size (default the rule's tuned one; or else 0.1, or less on a stiff problem)"
+	handoverUsage = "run the algorithm for the time `T` before the equation takes over (default "
+)
+
 func newVerify() *cobra.Command {
 	var in inputs
 	var paths sampling
@@ -34,6 +39,7 @@ func newVerify() *cobra.Command {
 	cmd.Flags().Var((*positive)(&opt.Time), "time", "how long the paths run (default 1, or less on a stiff problem)")
 	cmd.Flags().StringVar(&opt.Test, "test", "",
 		"the test function, a scalar `EXPR` of the states (default f(x), with two more that see the mean and the noise)")
+	cmd.Flags().Var((*positive)(&opt.Handover), "handover", handoverUsage+"a fifth of the time, where the equation needs it)")
 	method := choiceFlag(cmd, "method", "Monte Carlo, or closed moment equations", "auto", "mc", "exact")
 	cmd.Flags().DurationVar(&opt.Budget, "budget", 0, "stop after this long (default 60s, or no limit with --paths)")
 	paths.register(cmd, "run this many paths, in pairs, at each step size (default as many as the verdict needs)")
@@ -126,12 +132,13 @@ func newSimulate() *cobra.Command {
 	}
 	in.register(cmd)
 	cmd.Flags().Var((*order)(&opt.Order), "order", bestOrder)
-	cmd.Flags().Var((*positive)(&opt.Eta), "eta", "the step size (default 0.1, or less on a stiff problem)")
+	cmd.Flags().Var((*positive)(&opt.Eta), "eta", oneEta)
 	cmd.Flags().Var((*positive)(&opt.Time), "time", "how long the paths run (default 5, or less on a stiff problem)")
 	cmd.Flags().StringVar(&opt.Test, "test", "", "the function to follow, a scalar `EXPR` of the states (default f(x))")
+	cmd.Flags().Var((*positive)(&opt.Handover), "handover", handoverUsage+"a few steps, where the equation needs it)")
 	only := choiceFlag(cmd, "only", "run one side alone", "both", "algorithm", "equation")
 	cmd.Flags().Var((*count)(&opt.Substeps), "substeps", "the solver's substeps in one step (default 2, or 16 for noise of size 1)")
-	paths.register(cmd, "the number of paths (default 10000)")
+	paths.register(cmd, "the number of paths (default 10000, or 2000 for a tuned rule)")
 	views.register(cmd)
 	format := choiceFlag(cmd, "format", "how to write the result", "text", "csv", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {

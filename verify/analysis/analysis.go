@@ -21,14 +21,16 @@ import (
 
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // Options describe an analysis. Their zero value works.
 type Options struct {
 	// Order defaults to 2, or to 1 where there is no equation of order 2.
 	Order int
-	// Eta defaults to 0.1, or less on a stiff problem.
+	// Eta defaults to the tuned step size; or else to 0.1, or less on a stiff problem.
 	Eta float64
 	// Time is the length of the curve of E f. The default suits the descent rate.
 	Time float64
@@ -152,8 +154,12 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 	}
 	var group errgroup.Group
 	var algorithm *equilibrium
-	group.Go(func() error { return a.find(equation, opt) })
 	group.Go(func() (err error) {
+		defer fault.Catch(&err)
+		return a.find(equation, opt)
+	})
+	group.Go(func() (err error) {
+		defer fault.Catch(&err)
 		if algorithm, err = settleOn(on, 0, opt.Eta, equation); err == nil {
 			err = a.Discrete.find(algorithm, opt)
 		}
@@ -187,6 +193,10 @@ func (a *Analysis) addNotes(q *equilibrium) {
 	note(q.UsesTime && !q.changing, "the dynamics change with time but settle; these are the findings for their limit")
 	note(q.sloped && !q.changing,
 		"the stationary point is not a minimum of f, so in the end E f follows the mean, which is slower than its square")
+	note(a.on.Rule.Features.Shuffle != nil,
+		"reshuffling leaves a noise floor of order η² or less, which the equation does not hold; sme simulate measures it")
+	family := subject.FamilyNote(a.on.Rule)
+	note(family != "", family)
 	note(q.FrozenNoise(), "the equation's noise is held at its value at the stationary point")
 	note(!q.exact() && slices.ContainsFunc(a.Eigenvalues, func(λ [2]verify.Number) bool { return λ[0] == 0 }),
 		"the stationary point is one of many; the noise can carry the paths to others, with other findings")
@@ -198,6 +208,7 @@ func (a *Analysis) addNotes(q *equilibrium) {
 // size for all, and the slowest the time. A rule that lacks a parameter which another has is not
 // optimised, and is the same throughout a sweep.
 func AnalyzeAll(rules []*model.Instance, opt Options) (all Analyses, err error) {
+	defer fault.Catch(&err)
 	if len(rules) == 0 {
 		return nil, errors.New("there is no rule to analyse")
 	}

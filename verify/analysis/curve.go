@@ -74,7 +74,7 @@ func (f *Findings) addCurve(q *equilibrium, of verify.Side, steps []int) {
 	least, err := q.leastLoss()
 	switch {
 	case err != nil:
-	case q.exact() && q.Discrete == (of == verify.Algorithm):
+	case q.exact() && q.Discrete == (of == verify.Algorithm) && (q.Discrete || !q.process.Handover):
 		f.Curve, err = q.exactCurve(steps, least)
 	default:
 		f.Curve, err = q.sampledCurve(of, steps[len(steps)-1], least)

@@ -50,7 +50,11 @@ func (all Analyses) Plots() (plots []figure.Plot) {
 		}
 		return plots
 	}
-	add(figure.Plot{XLabel: "t", YLabel: "E f − min f"}, false, func(c column) (x, y []float64) {
+	height := "E f − min f"
+	if !all[0].on.Problem.HasLoss() {
+		height = "E ½‖x − x*‖²"
+	}
+	add(figure.Plot{XLabel: "t", YLabel: height}, false, func(c column) (x, y []float64) {
 		for k := 0; c.Curve != nil && k < len(c.Curve.Times); k++ {
 			x, y = append(x, c.Curve.Times[k]), append(y, float64(c.Curve.Loss[k]))
 		}

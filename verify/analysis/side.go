@@ -6,12 +6,14 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/moments"
+	"github.com/sme/sme/verify/internal/subject"
 )
 
 // side is the equation, or the algorithm, on a problem.
@@ -33,9 +35,13 @@ func newSide(on *model.Instance, order int) (s *side, err error) {
 		if e, err = derive.Derive(on.Rule, derive.Options{Order: order, On: on}); err != nil {
 			return nil, err
 		}
-		if s.process, err = e.Process(); err == nil {
-			s.Dynamics, err = linear.Equation(on, s.process)
+		if s.process, err = e.Process(); err != nil {
+			return nil, err
 		}
+		if s.process.Chain != nil || s.process.Project != nil || on.Rule.Features.Constraints != nil {
+			return nil, unanalysed(s.process)
+		}
+		s.Dynamics, err = linear.Equation(on, s.process)
 	}
 	if err != nil {
 		return nil, err
@@ -53,6 +59,19 @@ func newSide(on *model.Instance, order int) (s *side, err error) {
 }
 
 const maxSize = 1000
+
+// unanalysed refuses an equation whose findings a linearisation in the whole space would not give.
+func unanalysed(p *derive.Process) error {
+	kind := "keeps to a constraint"
+	switch {
+	case p.Chain != nil:
+		kind = "holds averages that are only estimated"
+	case p.Project != nil:
+		kind = "is held at an edge"
+	}
+	return fmt.Errorf("the analysis linearises an equation's formulas in the whole space, and this one %s\n"+
+		"hint: sme simulate follows it over time", kind)
+}
 
 // place returns where a state starts among the side's entries.
 func (s *side) place(state *formula.Node) (at int) {
@@ -80,9 +99,12 @@ func (s *side) driftRadius(constants numeric.Point, z []float64) (radius float64
 	return radius
 }
 
-// defaultEta returns 0.1, or a round step size that is small against the drift
+// defaultEta returns the tuned step size; or else 0.1, or a round step size that is small against the drift
 // both at the start and at the stationary point.
 func (s *side) defaultEta() (float64, error) {
+	if tuning := s.on.Rule.Tuning; tuning != nil {
+		return tuning.Eta, nil
+	}
 	const tiny = 1e-9
 	start, t0, constants, err := s.Start(tiny)
 	if err != nil {
@@ -104,6 +126,13 @@ func (s *side) defaultEta() (float64, error) {
 			return 0, err
 		}
 		stiffness /= 1 - decay[0]
+	}
+	if s.on.Rule.Features.Remembers() {
+		compiled, err := codegen.Compile(subject.Still(s.on.Rule), s.on, eta)
+		if err != nil {
+			return 0, err
+		}
+		stiffness *= float64(1 + compiled.Span)
 	}
 	for k := 2; eta*stiffness > 0.5 && k < 300; k++ {
 		eta = math.Pow10(-k)

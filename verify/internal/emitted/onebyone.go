@@ -1,10 +1,17 @@
 package emitted
 
+import "errors"
+
 // Model advances one path at a time. The Model of a generated package is one.
 type Model interface {
 	Step(z []float64, t float64, normals, uniforms []float64)
 	Flow(y []float64, t, h float64)
 	Noise(dst, y []float64, t float64, normals, uniforms []float64)
+}
+
+// Taker is a Model whose equation takes over from the algorithm.
+type Taker interface {
+	TakeOver(y, z []float64, t float64)
 }
 
 // OneByOne runs a batch of N paths on a Model.
@@ -58,4 +65,18 @@ func (b *OneByOne) Noise(dst, y []float64, t float64, normals, uniforms []float6
 			b.gather(&b.uniforms, uniforms, b.Uniforms, p))
 		b.scatter(dst, result, p)
 	}
+}
+
+// TakeOver sets y to the equation's states, given the algorithm's.
+func (b *OneByOne) TakeOver(y, z []float64, t float64) error {
+	taker, ok := b.Model.(Taker)
+	if !ok {
+		return errors.New("this package's equation runs from the start, and has no TakeOver")
+	}
+	for p := range b.N {
+		result := b.gather(&b.result, y, len(y)/b.N, p)
+		taker.TakeOver(result, b.gather(&b.state, z, len(z)/b.N, p), t)
+		b.scatter(y, result, p)
+	}
+	return nil
 }

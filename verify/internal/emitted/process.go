@@ -71,6 +71,13 @@ func (c *Process) Noise(dst, y []float64, t float64, normals, uniforms []float64
 	c.receive(dst)
 }
 
+// TakeOver sets y to the equation's states, given the algorithm's. Close reports a failure.
+func (c *Process) TakeOver(y, z []float64, t float64) error {
+	c.send([]float64{takeOverRequest, t, 0}, z, nil, nil)
+	c.receive(y)
+	return nil
+}
+
 // Close ends the process, and reports whatever went wrong in it.
 func (c *Process) Close() error {
 	if err := cmp.Or(c.err, c.stdin.Close(), c.cmd.Wait()); err != nil {

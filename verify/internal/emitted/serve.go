@@ -18,6 +18,7 @@ const (
 	stepRequest = iota
 	flowRequest
 	noiseRequest
+	takeOverRequest
 )
 
 // pipe sends and receives messages, and keeps its first error.
@@ -91,6 +92,9 @@ func Serve(in io.Reader, out io.Writer, model Generated, x0 []float64, n int) er
 			batch.Flow(result, request[1], request[2])
 		case noiseRequest:
 			batch.Noise(result, states, request[1], normals, uniforms)
+		case takeOverRequest:
+			result = make([]float64, len(y)*n)
+			p.err = batch.TakeOver(result, states, request[1])
 		}
 		p.send(result)
 	}

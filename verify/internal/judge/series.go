@@ -109,7 +109,7 @@ func (s Series) terms(order int, z, negligible float64) (terms []Term) {
 				// Where the steps do not divide the time, the checkpoints differ a little between step sizes.
 				astray := math.Abs(r.Times[c]-time) / times[0] * r.Size(0).Value
 				m := r.Points[c]
-				bound := math.Abs(m.Bias.Mean) + r.Rounding + astray + negligible*math.Pow(r.Eta, float64(order-1))
+				bound := math.Abs(m.Bias.Mean) + z*m.Estimation + r.Rounding + astray + negligible*math.Pow(r.Eta, float64(order-1))
 				readings[k] = limit.Reading{Value: m.Error.Mean, Stderr: m.Error.Stderr, Bound: bound}
 			}
 			terms = append(terms, Term{extrapolator.Coefficient(readings, z), power, c})
@@ -129,7 +129,7 @@ func (r Reading) Size(z float64) (s Range) {
 		return unknown
 	}
 	for _, m := range r.Points {
-		e, radius := math.Abs(m.Error.Mean), z*m.Error.Stderr+math.Abs(m.Bias.Mean)+r.Rounding
+		e, radius := math.Abs(m.Error.Mean), z*(m.Error.Stderr+m.Estimation)+math.Abs(m.Bias.Mean)+r.Rounding
 		s = Range{max(s.Value, e), max(s.Low, e-radius), max(s.High, e+radius)}
 	}
 	return s

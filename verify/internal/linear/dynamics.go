@@ -34,6 +34,9 @@ type Dynamics struct {
 
 // Algorithm returns the dynamics of the rule itself.
 func Algorithm(on *model.Instance) (d *Dynamics, err error) {
+	if on.Rule.Features.Remembers() {
+		return nil, errors.New("the moments of an algorithm that reshuffles, or that keeps its past, are not worked out")
+	}
 	d = &Dynamics{Discrete: true, on: on}
 	var next, primes []*formula.Node
 	for _, z := range on.Rule.States {
@@ -58,6 +61,12 @@ func Algorithm(on *model.Instance) (d *Dynamics, err error) {
 
 // Equation returns the dynamics of a process.
 func Equation(on *model.Instance, p *derive.Process) (d *Dynamics, err error) {
+	switch {
+	case p.Chain != nil:
+		return nil, errors.New("the equation's coefficients are averages over fast states, which have no linearisation in formulas")
+	case p.Project != nil:
+		return nil, errors.New("the equation is held at an edge, where it has no linearisation")
+	}
 	d = &Dynamics{on: on, starts: p.Start}
 	for _, k := range p.States {
 		d.States = append(d.States, on.Rule.States[k].Symbol)

@@ -100,7 +100,7 @@ func (m *Map) law(constants numeric.Point, z []float64, solve func(*mat.Dense) (
 	}
 	fine, err := m.lawBy(finePoints, constants, z, solve)
 	if err == nil && (!mat.EqualApprox(coarse.mean, fine.mean, 1e-6) || math.Abs(coarse.variance()-fine.variance()) > 1e-4*fine.variance()) {
-		err = errors.New("a mean over Gaussian noise has no closed form here, and its quadrature does not converge")
+		err = errors.New("no closed form was found for a mean over Gaussian noise, and its quadrature does not converge")
 	}
 	return fine, err
 }

@@ -24,6 +24,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/paths"
 )
 
@@ -44,8 +45,11 @@ type Code struct {
 	// Equations all have the same Step. The first normals, one for each of their states, are no draws:
 	// Noise returns the diffusion matrix times those.
 	Equations []paths.System
-	// Random says that the algorithm draws something.
-	Random bool
+	// Steps is how many of the rule's steps one Step takes: those of an epoch, or 1.
+	Steps int
+	// Random says that the algorithm draws something, and Outcomes counts those of its discrete draws.
+	Random   bool
+	Outcomes float64
 	// Draws returns the exact law of the draws, or two quadratures for it. It keeps
 	// within the wanted number of nodes if it can, and fails if it needs more than the most.
 	Draws func(wanted, most int) ([]Cubature, error)
@@ -92,6 +96,10 @@ type Result struct {
 	Order float64 `json:"order"`
 	// Slip bounds, after a pass, the coefficients of the whole powers of η in the defect, relative to the drift and the noise.
 	Slip float64 `json:"slip,omitempty"`
+	// Epoch is the number of steps that were taken as one, if the rows are reshuffled.
+	Epoch int `json:"epoch,omitempty"`
+	// Interior says that the equation has an edge, and was tested only away from it.
+	Interior bool `json:"interior,omitempty"`
 	// Defect is the lowest term that was found not to vanish.
 	Defect *Defect `json:"defect,omitempty"`
 }
@@ -119,12 +127,14 @@ const (
 	transientLeft, transientLeftOtherwise = 1e-13, 1e-11
 	// mostWork bounds the test at ten to twenty seconds of one processor, and usualWork is what quadratures may take without need.
 	mostWork, usualWork = 1e10, 5e7
+	// delays is how many a delay line is run through. Each leaves one more power of η of its first values.
+	delays = 3
 	// laneCost is the work of one step of one path, for each entry of its states.
 	laneCost = 4
 	// drawCost is that of laying out one draw and using it, where draws are too many to be reused.
 	drawCost = 40
-	// mostNodes bounds the memory of a cubature.
-	mostNodes = 1 << 20
+	// MostNodes bounds the memory of a cubature.
+	MostNodes = 1 << 20
 )
 
 var errTooLarge = errors.New("the exact sums would take too long")
@@ -138,10 +148,22 @@ func Test(ctx context.Context, p Problem, workers int) []Result {
 		if err != nil {
 			results[e] = Skipped(err.Error())
 		} else {
-			results[e] = t.judge(e)
+			results[e] = t.qualify(t.judge(e))
 		}
 	}
 	return results
+}
+
+// qualify says what a step was, and gives a defect in powers of the rule's own step size.
+func (t *test) qualify(r Result) Result {
+	if r.Interior = t.edge; t.steps > 1 {
+		r.Epoch = t.steps
+	}
+	if d := r.Defect; d != nil {
+		scale := math.Pow(float64(t.steps), d.Power)
+		d.Coefficient, d.Radius = scale*d.Coefficient, scale*d.Radius
+	}
+	return r
 }
 
 // test holds the measurements of a problem.
@@ -150,7 +172,8 @@ type test struct {
 	directions [][]float64
 	etas       []float64
 	ways       []way
-	fast       bool
+	fast, edge bool
+	steps      int      // of the rule, in one that is tested
 	measured   [][]rung // by step size, then by way
 }
 
@@ -191,13 +214,14 @@ func (t *test) plan() (wanted, most int, err error) {
 	if err != nil {
 		return 0, 0, err
 	}
+	t.steps, t.edge = code.Steps, code.Equations[0].Projected
 	layout, count, top := code.Equations[0].Layout, rungs, t.Time/2
 	t.ways, t.fast = []way{{pieces: 8}, {pieces: 11, skewed: true}}, layout.Decay > 0
 	lanes := float64(2 * count * len(t.Points))
 	if t.fast {
 		// A state that forgets at once may still pass its value down a chain of the others.
 		steps := func(left float64) int {
-			return len(layout.Algorithm) + int(min(math.Log(left)/math.Log(layout.Decay), mostWork))
+			return len(layout.Algorithm) + delays*layout.Span + int(min(math.Log(left)/math.Log(layout.Decay), mostWork))
 		}
 		t.ways[0].transient, t.ways[1].transient = steps(transientLeft), steps(transientLeftOtherwise)
 		count, top = fastRungs, t.Time/(1-layout.Decay)/float64(t.ways[0].transient)/2
@@ -206,7 +230,7 @@ func (t *test) plan() (wanted, most int, err error) {
 			lanes *= float64(2 * len(layout.Algorithm))
 		}
 	}
-	perNode := lanes * laneCost * float64(len(layout.Algorithm))
+	perNode := lanes * laneCost * float64(len(layout.Algorithm)*code.Steps)
 	size, draws := len(layout.Equation), layout.Normals-len(layout.Equation)+layout.Uniforms
 	perNode += float64(count*len(t.Points)) * float64(laneCost*len(t.directions)*size+drawCost*draws)
 	if !code.Random { // the step itself may take a mean
@@ -227,7 +251,7 @@ func (t *test) plan() (wanted, most int, err error) {
 	for k := range count {
 		t.etas = append(t.etas, top/math.Pow(ratio, float64(k)))
 	}
-	return int(usualWork / perNode), int(min(allowed/perNode, mostNodes)), nil
+	return int(usualWork / perNode), int(min(allowed/perNode, MostNodes)), nil
 }
 
 func everyOther(points []Point) (kept []Point) {
@@ -249,6 +273,7 @@ func (t *test) measure(ctx context.Context, workers int) error {
 	group.SetLimit(max(workers, 1))
 	for k, eta := range t.etas {
 		group.Go(func() error {
+			defer fault.Catch(&failures[k])
 			t.measured[k], failures[k] = t.measureWays(ctx, eta, wanted, most)
 			return nil
 		})

@@ -11,22 +11,23 @@ import (
 // offPath is how far points are moved off the path, as a share of each state's length.
 const offPath = 0.1
 
-// Explore runs one path of the algorithm, from the states z at a time t. It returns points
-// along it, each moved a little so that no term vanishes by accident, and the length of
+// Explore runs one path of the algorithm, for some steps. It returns points along it,
+// after the first skip steps, each moved a little so that no term vanishes by accident, and the length of
 // each slow state: how far it went. They depend on no equation, and on no seed.
-func Explore(s paths.System, eta float64, z []float64, t float64, steps, count int) (points []Point, lengths []float64, err error) {
+func Explore(s paths.System, eta, skip float64, steps, count int) (points []Point, lengths []float64, err error) {
 	batch, err := s.Batch(1)
 	if err != nil {
 		return nil, nil, err
 	}
 	var stream lanes.Stream
 	stream.Seed(0, 0, 0)
-	z, next, normals, uniforms := slices.Clone(z), lanes.Alloc(len(z)), lanes.Alloc(s.Normals), lanes.Alloc(s.Uniforms)
+	z, t := slices.Clone(s.Algorithm), s.Time
+	next, normals, uniforms := lanes.Alloc(len(z)), lanes.Alloc(s.Normals), lanes.Alloc(s.Uniforms)
 	low, high := slices.Clone(z), slices.Clone(z)
 	for k := 0; len(points) < count; k++ {
 		// The points crowd towards the start, where most happens. Their times are no round numbers, as kinks' are.
 		for due := 0.0; len(points) < count && due <= float64(k); {
-			due = float64(steps) * math.Pow((float64(len(points))+math.Ln2)/float64(count), 2)
+			due = skip + max(float64(steps)-skip, 0)*math.Pow((float64(len(points))+math.Ln2)/float64(count), 2)
 			if due <= float64(k) {
 				points = append(points, Point{Time: t + due*eta, States: slices.Clone(z)})
 			}

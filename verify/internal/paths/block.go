@@ -1,6 +1,7 @@
 package paths
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -119,20 +120,22 @@ func (w *rungWorker) finish() error {
 	return w.close()
 }
 
+// paired draws the first half of each row, and gives the second half those values times a factor.
+func (w *rungWorker) paired(rows []float64, draw func([]float64), factor float64) {
+	for j, half := 0, w.n/2; j < len(rows); j += w.n {
+		draw(rows[j : j+half])
+		lanes.Affine(rows[j+half:j+w.n], rows[j:], factor, 0)
+	}
+}
+
 // drawStep draws the finest substeps, and sums their normals into the coarser ones
 // and the algorithm's, so that all follow one Brownian path.
 func (w *rungWorker) drawStep() {
-	half, depth := w.n/2, len(w.draws)-1
-	paired := func(rows []float64, draw func([]float64), factor float64) {
-		for j := 0; j < len(rows); j += w.n {
-			draw(rows[j : j+half])
-			lanes.Affine(rows[j+half:j+w.n], rows[j:], factor, 0)
-		}
-	}
+	depth := len(w.draws) - 1
 	for _, d := range w.draws[depth-1] {
-		paired(d.normals, w.stream.Normal, -1)
-		paired(d.uniforms, w.stream.Uniform, 1)
-		paired(d.signs, func(dst []float64) { drawSigns(&w.stream, dst) }, -1)
+		w.paired(d.normals, w.stream.Normal, -1)
+		w.paired(d.uniforms, w.stream.Uniform, 1)
+		w.paired(d.signs, func(dst []float64) { drawSigns(&w.stream, dst) }, -1)
 	}
 	w.stream.Uniform(w.uniforms)
 	join := func(dst []float64, parts []substep) {
@@ -243,6 +246,24 @@ func (w *rungWorker) stepSolver(ctx context.Context, s *solverTrack, step, first
 	}
 }
 
+// lead runs the algorithm alone until the hand-over, and starts the solvers from each path's own states.
+func (w *rungWorker) lead(ctx context.Context, solvers []*solverTrack) bool {
+	if w.Handover == 0 {
+		return true
+	}
+	normals := w.draws[len(w.draws)-1][0].normals
+	for k := 0; k < w.Handover && ctx.Err() == nil; k++ {
+		w.paired(normals, w.stream.Normal, -1)
+		w.stream.Uniform(w.uniforms)
+		w.batch.Step(w.next, w.z, w.Algorithm.Time+float64(k)*w.Eta, normals, w.uniforms)
+		w.z, w.next = w.next, w.z
+	}
+	for _, s := range solvers {
+		w.err = cmp.Or(w.err, s.takeOver(w.z))
+	}
+	return w.err == nil && ctx.Err() == nil
+}
+
 // advance runs one block to the end, and reports whether it got there.
 func (w *rungWorker) advance(ctx context.Context, number int) bool {
 	n, all := w.n, slices.Concat(w.solvers...)
@@ -255,7 +276,10 @@ func (w *rungWorker) advance(ctx context.Context, number int) bool {
 		s.reset()
 		clear(s.controls)
 	}
-	step := 0
+	if !w.lead(ctx, all) {
+		return false
+	}
+	step := w.Handover
 	for c, checkpoint := range w.Checkpoints {
 		first := c * w.perCheckpoint()
 		for ; step < checkpoint; step++ {
@@ -349,8 +373,9 @@ func (w *rungWorker) finitePairs(equation, count int) (pairs []int) {
 	return pairs
 }
 
-// Replay returns, for each path of one block, the final states of every process.
+// Replay returns, for each path of one block, the states of every process some steps after the equations begin.
 func Replay(ctx context.Context, s Setup, steps int, seed uint64) ([][]float64, error) {
+	steps += s.Handover
 	r := &Rung{Setup: s, Steps: steps, Checkpoints: []int{steps}, Substeps: 1}
 	w := r.newWorker()
 	ends := make([][]float64, w.n)

@@ -123,10 +123,10 @@ func (r *Rung) follow() error {
 			r.stencil.place(y, centre)
 		}
 	}
-	var steps []linearisation
-	var ends [][2][]float64 // the gradient and Hessian of each observation
-	r.path = [][]float64{a.Equation}
-	for k := range r.Steps {
+	steps := make([]linearisation, r.Handover) // the equation takes none of these
+	var ends [][2][]float64                    // the gradient and Hessian of each observation
+	r.path = slices.Repeat([][]float64{a.Equation}, r.Handover+1)
+	for k := r.Handover; k < r.Steps; k++ {
 		put(r.path[k])
 		batch.Flow(y, a.Time+float64(k)*r.Eta, r.Eta)
 		next := make([]float64, size)
@@ -156,7 +156,7 @@ func (r *Rung) follow() error {
 	}
 	put(a.Equation)
 	first := make([]float64, r.perCheckpoint()*n)
-	look.at(first, y, 0)
+	look.at(first, y, r.Handover)
 	for o, v := range r.Reference {
 		if !finite(v) || math.Abs(v) > runaway*(1+math.Abs(first[o%r.perCheckpoint()*n])) {
 			r.Reference[o] = 0
@@ -177,7 +177,7 @@ func (r *Rung) carryBack(steps []linearisation, ends [][2][]float64) {
 	}
 	for o, end := range ends {
 		λ, m := mat.NewVecDense(size, end[0]), end[1]
-		for k := r.Checkpoints[o/r.perCheckpoint()] - 1; k >= 0; k-- {
+		for k := r.Checkpoints[o/r.perCheckpoint()] - 1; k >= r.Handover; k-- {
 			row := weights[k][o*features:][:features]
 			copy(row[copy(row, λ.RawVector().Data):], m)
 			if !numeric.Finite(row) {

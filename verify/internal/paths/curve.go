@@ -1,6 +1,7 @@
 package paths
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"maps"
@@ -200,10 +201,10 @@ func (w *courseWorker) advance(ctx context.Context, number int, visit func(mark 
 			case <-done:
 				return false
 			default:
-				w.step(w.Algorithm.Time + float64(step)*w.Eta)
+				w.step(step)
 			}
 		}
-		if s := w.solver; w.Equation {
+		if s := w.solver; w.Equation && (step > w.Handover || w.Handover == 0) {
 			if step > 0 {
 				s.flowTo(s.Time + float64(step)*w.Eta)
 			}
@@ -214,13 +215,17 @@ func (w *courseWorker) advance(ctx context.Context, number int, visit func(mark 
 	return true
 }
 
-func (w *courseWorker) step(t float64) {
-	if !w.Equation {
+func (w *courseWorker) step(k int) {
+	t := w.Algorithm.Time + float64(k)*w.Eta
+	if !w.Equation || k < w.Handover {
 		w.stream.Normal(w.normals)
 		w.stream.Uniform(w.uniforms)
 		w.batch.Step(w.next, w.z, t, w.normals, w.uniforms)
 		w.z, w.next = w.next, w.z
 		return
+	}
+	if k == w.Handover && k > 0 {
+		w.err = cmp.Or(w.err, w.solver.takeOver(w.z))
 	}
 	for j := range w.Substeps {
 		w.stream.Normal(w.normals)

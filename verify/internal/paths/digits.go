@@ -70,9 +70,11 @@ func MeasureDigits(s Setup, steps int) (d Digits, err error) {
 	if finite(rounding) && finite(change) {
 		d.Rounding, d.Change = rounding, change
 	}
-	y := slices.Clone(s.Judged().Equation)
-	equation.Flow(y, a.Time, forever)
-	d.Still = slices.Equal(y, s.Judged().Equation) && slices.Equal(z, a.Algorithm)
+	if states := len(z) - a.Memory; slices.Equal(z[:states], a.Algorithm[:states]) && !s.Judged().Averaged {
+		y := slices.Clone(s.Judged().Equation)
+		equation.Flow(y, s.Judged().Begin(), forever)
+		d.Still = slices.Equal(y, s.Judged().Equation)
+	}
 	return d, open.close()
 }
 
@@ -97,4 +99,15 @@ func scatter(values []float64) float64 {
 	}
 	slices.Sort(values)
 	return deviations * values[len(values)/2] / probeGain
+}
+
+// First returns the first test function at the algorithm's start.
+func (s Setup) First() (float64, error) {
+	tests, err := s.Tests(1)
+	if err != nil {
+		return 0, err
+	}
+	values := lanes.Alloc(s.TestCount)
+	tests(values, s.Algorithm.Algorithm, s.Algorithm.Time)
+	return values[0], nil
 }

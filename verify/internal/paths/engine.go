@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sme/sme/codegen"
+	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/internal/lanes"
 )
 
@@ -29,13 +30,28 @@ type Batch interface {
 	Flow(y []float64, t, h float64)
 	// Noise sets dst to a centred random vector whose covariance is the diffusion matrix.
 	Noise(dst, y []float64, t float64, normals, uniforms []float64)
+	// TakeOver sets y to the equation's states, given the algorithm's.
+	TakeOver(y, z []float64, t float64) error
 }
+
+// Estimated is a Batch whose drift is an estimate, with a standard error for each entry.
+type Estimated interface{ DriftError(t float64) []float64 }
+
+// Opener returns a batch of n paths.
+type Opener func(n int) (Batch, error)
 
 // System is a rule and one of its equations, at one step size.
 type System struct {
 	codegen.Layout
-	Batch func(n int) (Batch, error)
+	Batch Opener
+	// Lead is how long the algorithm runs before the equation takes over. Equation then holds a typical first value.
+	Lead float64
+	// Along, if set, replaces Batch for paths that begin near y at the time t.
+	Along func(y []float64, t float64) Opener
 }
+
+// Begin returns the time at which the equation starts.
+func (s System) Begin() float64 { return s.Time + s.Lead }
 
 // Tests evaluates test functions: dst[k*n+p] is function k on path p, of the algorithm's states z.
 type Tests func(dst, z []float64, t float64)
@@ -46,6 +62,8 @@ type Setup struct {
 	// Algorithm's own equation steers the control variates.
 	Algorithm System
 	Equations []System
+	// Handover is the number of steps after which the equations take over, or 0 if they run from the start.
+	Handover int
 	// Jumps says that the drift may be discontinuous.
 	Jumps bool
 	// Timeless says that the equations are known not to depend on t.
@@ -152,7 +170,8 @@ func (p Pool) run(ctx context.Context, r Range, size int, start func() (worker, 
 	var finishing sync.Mutex
 	var group errgroup.Group
 	for range min(max(p.Workers, 1), (end-first+shards-1)/shards) {
-		group.Go(func() error {
+		group.Go(func() (err error) {
+			defer fault.Catch(&err)
 			w, err := start()
 			if err != nil {
 				return err

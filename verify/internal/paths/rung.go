@@ -1,6 +1,7 @@
 package paths
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/sme/sme/internal/lanes"
@@ -19,6 +20,8 @@ type Rung struct {
 	Substeps int
 	// Reference has each observation on the noiseless path.
 	Reference []float64
+	// Estimation has, if the drift is an estimate, the standard error that this leaves in each observation at most.
+	Estimation []float64
 
 	path    [][]float64       // the noiseless states after each step
 	centres map[int][]float64 // those of the judged equation, at the checkpoints
@@ -29,10 +32,7 @@ type Rung struct {
 // NewRung prepares a rung.
 func NewRung(s Setup, checkpoints []int, extra bool) (*Rung, error) {
 	r := &Rung{Setup: s, Steps: checkpoints[len(checkpoints)-1], Checkpoints: checkpoints, Extra: extra, Substeps: 1}
-	if err := r.findCentres(); err != nil {
-		return nil, err
-	}
-	return r, r.follow()
+	return r, cmp.Or(r.findCentres(), r.follow(), r.boundEstimation())
 }
 
 func (r *Rung) findCentres() error {
@@ -40,7 +40,7 @@ func (r *Rung) findCentres() error {
 	s := r.Judged()
 	batch, y := open.of(s, 1), slices.Clone(s.Equation)
 	r.centres = map[int][]float64{}
-	for k := 0; k < r.Steps && r.Extra && open.err == nil; k++ {
+	for k := r.Handover; k < r.Steps && r.Extra && open.err == nil; k++ {
 		batch.Flow(y, s.Time+float64(k)*r.Eta, r.Eta)
 		if slices.Contains(r.Checkpoints, k+1) {
 			r.centres[k+1] = slices.Clone(y)
@@ -97,6 +97,7 @@ func (o *observer) at(dst, y []float64, step int) {
 // and of a bound on its bias.
 func levels(s System) (value, bias []float64) {
 	switch {
+	case s.Projected: // its error is O(h) at best, and has no smooth series
 	case s.LargeNoise: // Richardson's extrapolation takes out the large error O(h)
 		return []float64{0, -1, 2}, []float64{1, -3, 2}
 	case s.Noisy && s.Uniforms == 0: // Gaussian solvers follow one path closely, so O(h²) can go too

@@ -42,7 +42,7 @@ func ScheduleRate(s System, duration float64) (float64, error) {
 		batch.Noise(kick, s.Equation, t, normals, uniforms)
 		return kick
 	}
-	return max(fastestChange(drift, s.Time, duration), fastestChange(noise, s.Time, duration)), open.close()
+	return max(fastestChange(drift, s.Begin(), duration), fastestChange(noise, s.Begin(), duration)), open.close()
 }
 
 // fastestChange returns the largest rate of change of a vector, relative to its largest length.

@@ -98,6 +98,8 @@ type Estimate struct{ Mean, Stderr float64 }
 // Measurement is what is known of one observation.
 type Measurement struct {
 	Discrete, Error, Bias Estimate
+	// Estimation is the standard error that an estimated drift leaves in Error. It is the same at every step size.
+	Estimation float64
 	// Uncentred says that the noise was seen not to have mean zero, so that it could
 	// not serve as a control variate. The samples then do not average to their stated mean.
 	Uncentred bool

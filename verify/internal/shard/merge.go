@@ -82,6 +82,7 @@ func (s settings) addHeading(h subject.Provenance) {
 	s.add("problem", h.ProblemText)
 	s.add("parameters", fmt.Sprint(h.Params))
 	s.add("data", h.Data)
+	s.add("hand-over", fmt.Sprint(h.Handover))
 	s["seed"], s["engine"] = fmt.Sprint(h.Seed), fmt.Sprint(h.Engine)
 }
 

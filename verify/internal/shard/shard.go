@@ -161,7 +161,7 @@ func Simulate(ctx context.Context, rules []*model.Instance, opt simulation.Optio
 	if err := shard.check(); err != nil {
 		return nil, err
 	}
-	opt.Paths = cmp.Or(opt.Paths, simulation.DefaultPaths)
+	opt.Paths = cmp.Or(opt.Paths, simulation.DefaultPaths(rules))
 	courses, err := simulation.Run(ctx, rules, opt, paths.Share(shard), build)
 	if err != nil {
 		return nil, err
@@ -178,7 +178,7 @@ func (s Shard) CheckFile(path string, opt subject.Sampling, rules ...*model.Inst
 	if err := s.check(); err != nil {
 		return err
 	}
-	wanted := newSettings(s, version(), cmp.Or(opt.Paths, simulation.DefaultPaths))
+	wanted := newSettings(s, version(), cmp.Or(opt.Paths, simulation.DefaultPaths(rules)))
 	for _, on := range rules {
 		sub, err := subject.New(on, "")
 		if err != nil {

@@ -86,12 +86,22 @@ func (all All) Remarks() string {
 			line = c.Name + ": one path, since nothing is random"
 		}
 		if c.Side == Equation {
-			line += fmt.Sprintf(", order %d, %d solver substeps", c.Of.Order, c.Of.Substeps)
+			line += fmt.Sprintf(", order %d, %d solver substep", c.Of.Order, c.Of.Substeps)
+			if c.Of.Substeps != 1 {
+				line += "s"
+			}
 		}
 		if c.Reason != "" {
 			line += "; " + c.Reason
 		}
 		lines = append(lines, line+".")
+	}
+	for _, s := range all {
+		if s.Tuned != nil && len(all) > 1 {
+			lines = append(lines, s.Rule+": "+s.Tuned.String())
+		} else if s.Tuned != nil {
+			lines = append(lines, s.Tuned.String())
+		}
 	}
 	for _, s := range all {
 		if !slices.Contains(lines, subject.Ran(s.Heading)) {

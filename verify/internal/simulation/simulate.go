@@ -27,13 +27,16 @@ const (
 	Equation  Side = "equation"
 )
 
-// Options describe a simulation. Their zero value works, and runs 10,000 paths.
+// Options describe a simulation. Their zero value works, and runs 10,000 paths, or 2,000 of a tuned rule.
 type Options struct {
 	subject.Sampling
 	// Order defaults to 2, or to 1 where there is no equation of order 2.
 	Order int
-	// Eta and Time default to 0.1 and 5, or less on a stiff problem.
+	// Eta and Time default to 0.1 and 5, or less on a stiff problem. A tuned rule runs at its own step size.
 	Eta, Time float64
+	// Handover is how long each path of the equation runs the algorithm first.
+	// By default that is a few steps, and only where the equation cannot run from the start.
+	Handover float64
 	// Test is the function that is followed; f(x) by default.
 	Test string
 	// Only, if set, runs one side alone.
@@ -55,6 +58,8 @@ type Course struct {
 	Random   bool                  `json:"random"`
 	Curves   map[Side]*paths.Curve `json:"curves"`
 	Portrait *Portrait             `json:"portrait"`
+	// Compared is, at a tuned step size, the step from which the two sides are compared; and otherwise 0.
+	Compared int `json:"compared,omitempty"`
 }
 
 // Portrait is a picture of the plane.
@@ -63,8 +68,13 @@ type Portrait struct {
 	Contour *Contour                `json:"contour"`
 }
 
-// DefaultPaths is the default number of paths.
-const DefaultPaths = 10_000
+// DefaultPaths returns the default number of paths. A tuned step size makes each take thousands of steps.
+func DefaultPaths(rules []*model.Instance) int {
+	if len(rules) > 0 && rules[0].Rule.Tuning != nil {
+		return 2000
+	}
+	return 10_000
+}
 
 // maxMarks bounds the times at which a simulation is looked at.
 const maxMarks = 200
@@ -74,6 +84,7 @@ func Run(ctx context.Context, rules []*model.Instance, opt Options, shard paths.
 	if len(rules) == 0 {
 		return nil, errors.New("there is no rule to simulate")
 	}
+	opt.Paths = cmp.Or(opt.Paths, DefaultPaths(rules))
 	var courses []*Course
 	for _, on := range rules {
 		c, err := simulate(ctx, on, opt, shard, build)
@@ -93,17 +104,7 @@ func Summarise(courses []*Course) (all All) {
 	return all
 }
 
-// stillProcess is an equation that does nothing, for running an algorithm that may have none.
-func stillProcess(rule *model.Rule) *derive.Process {
-	p := &derive.Process{Rule: rule, Order: 1}
-	for k, z := range rule.States {
-		p.States, p.Start, p.Drift = append(p.States, k), append(p.Start, z.Symbol), append(p.Drift, formula.Zero(z.Symbol.Shape))
-	}
-	return p
-}
-
 func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.Share, build subject.Builder) (_ *Course, err error) {
-	opt.Paths = cmp.Or(opt.Paths, DefaultPaths)
 	if err := subject.Complete(&opt.Sampling); err != nil {
 		return nil, err
 	}
@@ -125,27 +126,26 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 		_, _ = sub.AddEquation(1) // only to choose defaults by
 	}
 	if sub.Processes == nil {
-		sub.Processes = []*derive.Process{stillProcess(on.Rule)}
+		sub.Processes = []*derive.Process{subject.Still(on.Rule)}
 	}
-	if opt.Only != Algorithm || opt.Eta == 0 || opt.Time == 0 {
-		scales, err := subject.MeasureScales(sub.Setup, opt.Time)
-		if err != nil && opt.Only != Algorithm {
-			return nil, err
-		} else if err != nil {
-			scales.Stiffness, scales.Schedule = 0, 0
-		}
-		opt.Eta = cmp.Or(opt.Eta, subject.Round(scales.Coarsest()/2))
-		opt.Time = cmp.Or(opt.Time, subject.Round(max(5*scales.Time(), 10*opt.Eta)))
+	scales, err := opt.chooseTimes(sub)
+	if err != nil {
+		return nil, err
 	}
 	if opt.Only == Algorithm {
-		sub.Processes, sub.Orders, sub.Notes = []*derive.Process{stillProcess(on.Rule)}, nil, nil
+		sub.Processes, sub.Orders, sub.Notes = []*derive.Process{subject.Still(on.Rule)}, nil, nil
 	}
 	steps, err := subject.StepsIn(opt.Time, opt.Eta)
 	if err != nil {
 		return nil, err
 	}
+	handover := 0.0
 	if opt.Only != Algorithm {
-		if err := sub.CheckCubatures(opt.Eta, opt.Time); err != nil {
+		handover, err = scales.ShortHandover(opt.Handover, opt.Eta, steps)
+		if err == nil {
+			err = sub.CheckCubatures(opt.Eta, opt.Time, handover)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -156,15 +156,22 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 		}
 	}
 	setup, err := sub.Setup(opt.Eta)
+	if err == nil {
+		setup, err = setup.HandOver(handover)
+	}
 	if err != nil {
 		return nil, err
 	}
 	c := &Course{Heading: sub.Provenance(opt.Sampling), Eta: opt.Eta, Start: setup.Algorithm.Time, Random: setup.Random(),
 		Curves: map[Side]*paths.Curve{}}
-	if opt.Only != Algorithm {
-		if c.Equation, c.Substeps = sub.Orders[0], cmp.Or(opt.Substeps, 2); setup.Algorithm.LargeNoise {
-			c.Substeps = cmp.Or(opt.Substeps, 16)
-		}
+	if c.Heading.Handover = handover; opt.Only != Algorithm {
+		c.Equation, c.Substeps = sub.Orders[0], cmp.Or(opt.Substeps, defaultSubsteps(setup, scales, sub.TunedEta() > 0))
+	}
+	if opt.Only == "" && opt.Eta == sub.TunedEta() {
+		c.Compared = scales.Compared(steps)
+	}
+	if note := subject.FamilyNote(on.Rule); note != "" && opt.Eta != sub.TunedEta() {
+		c.Heading.Notes = append(slices.Clip(c.Heading.Notes), note)
 	}
 	for k, stride := 0, (steps+maxMarks-1)/maxMarks; k < steps+stride; k += stride {
 		c.Marks = append(c.Marks, min(k, steps))
@@ -251,7 +258,7 @@ func (p *Portrait) addContour(on *model.Instance) error {
 			axes[j] = append(axes[j], low-pad+(high-low+2*pad)*float64(i)/(side-1))
 		}
 	}
-	compiled, err := codegen.Compile(stillProcess(on.Rule), on, 1)
+	compiled, err := codegen.Compile(subject.Still(on.Rule), on, 1)
 	if err != nil {
 		return err
 	}
@@ -283,6 +290,8 @@ type Simulation struct {
 	Times     []float64 `json:"times"`
 	Algorithm *Curve    `json:"algorithm,omitempty"`
 	Equation  *Curve    `json:"equation,omitempty"`
+	// Tuned is how far the equation is from the algorithm, if both ran at a tuned step size.
+	Tuned *subject.Distance `json:"tuned,omitempty"`
 
 	course *Course
 }
@@ -306,6 +315,9 @@ func (c *Course) simulation() *Simulation {
 		s.Times = append(s.Times, subject.Round(c.Start+float64(k)*c.Eta))
 	}
 	s.Algorithm, s.Equation = newCurve(c.Curves[Algorithm]), newCurve(c.Curves[Equation])
+	if c.Compared > 0 && s.Algorithm != nil && s.Equation != nil {
+		s.Tuned = s.distance()
+	}
 	return s
 }
 

@@ -80,6 +80,9 @@ func (s *study) runExact(ctx context.Context, sub *subject.Subject) (err error) 
 			err = fmt.Errorf("there are no closed moment equations: %w\nhint: use --method mc", err)
 		}
 	}()
+	if s.Heading.Handover > 0 {
+		return errors.New("they are not carried through a hand-over")
+	}
 	d, err := linear.Algorithm(sub.On)
 	algorithm, err := newClosedSide(sub, d, err)
 	if err != nil {

@@ -23,6 +23,8 @@ const (
 	mostCheckpoints = 5
 	// probeFiner is how much finer the probe is than the coarsest default step size, and mostProbeSteps bounds its path.
 	probeFiner, mostProbeSteps = 8, 100_000
+	// leadSteps is the least number of steps before a hand-over.
+	leadSteps = 5
 	// slack keeps a quotient that is meant to be whole from being rounded up.
 	slack = 1 - 1e-9
 )
@@ -37,11 +39,22 @@ func (r RungPlan) steps() int { return r.Checkpoints[len(r.Checkpoints)-1] }
 
 // plan chooses the time, the step sizes and the checkpoints.
 func (s *study) plan() error {
-	scales, err := subject.MeasureScales(s.setup, s.Time)
+	scales, err := subject.MeasureScales(s.setup, s.Time, s.Handover)
 	if err != nil {
 		return err
 	}
-	s.Rate, s.Start = scales.Rate(), scales.Start
+	if scales.Handover > 0 { // a start that is singular is felt for as long again
+		scales.Schedule = max(scales.Schedule, 1/scales.Handover)
+	}
+	s.scales, s.Rate, s.Start, s.Heading.Handover = scales, scales.Rate(), scales.Start, scales.Handover
+	bare := s.setup
+	s.setup = func(eta float64) (paths.Setup, error) {
+		setup, err := bare(eta)
+		if err != nil {
+			return setup, err
+		}
+		return setup.HandOver(scales.Handover)
+	}
 	etas := slices.Compact(slices.SortedFunc(slices.Values(s.Etas), func(a, b float64) int { return cmp.Compare(b, a) }))
 	switch {
 	case len(etas) > mostEtas:
@@ -52,13 +65,13 @@ func (s *study) plan() error {
 		s.Time = scales.Time()
 	}
 	s.Duration = s.Time
-	coarsest := mostCheckpoints * math.Ceil(max(s.Duration/scales.Coarsest(), scales.FewestSteps())/mostCheckpoints*slack)
+	coarsest := s.coarsestSteps()
 	if len(etas) == 0 {
 		for k := range defaultRungs - int(math.Ceil(scales.Decay)) {
 			etas = append(etas, subject.Round(s.Duration/coarsest)/float64(int(1)<<k))
 		}
 	}
-	if s.ladder, err = checkpoints(etas, s.Duration, scales.Decay, 0); err != nil {
+	if s.ladder, err = checkpoints(etas, s.Duration, scales); err != nil {
 		return err
 	}
 	s.Tests = []string{s.Heading.Test}
@@ -66,7 +79,7 @@ func (s *study) plan() error {
 		s.Tests = append(s.Tests, "the states' mean", "the states' spread")
 	}
 	steps := int(min(probeFiner*coarsest, mostProbeSteps))
-	s.probe = subject.Probe{Eta: s.Duration / (probeFiner * coarsest), Steps: steps, Rate: s.Rate}
+	s.probe = subject.Probe{Eta: s.Duration / (probeFiner * coarsest), Steps: steps, Rate: s.Rate, Handover: scales.Handover}
 	setup, err := s.setup(s.probe.Eta)
 	if err != nil {
 		return err
@@ -75,8 +88,33 @@ func (s *study) plan() error {
 	return err
 }
 
-// checkpoints lays out each step size's path. They come after a time has run, and after the transient, which decays so in each step.
-func checkpoints(etas []float64, duration, decay, after float64) (ladder []RungPlan, err error) {
+// coarsestSteps returns the steps of the coarsest default rung. Its checkpoints end whole
+// epochs, within which the error is not smooth in η, and its hand-over ends the transient.
+func (s *study) coarsestSteps() float64 {
+	steps := max(s.Duration/s.scales.Coarsest(), s.scales.FewestSteps())
+	if s.scales.Handover > 0 {
+		steps = max(steps, s.Duration/s.scales.Handover*max(s.scales.Transient(subject.Faded), leadSteps))
+	}
+	unit := float64(mostCheckpoints * max(s.epoch, 1))
+	if s.scales.Handover > 0 {
+		return unit * roundUp(steps/unit*slack)
+	}
+	return unit * math.Ceil(steps/unit*slack)
+}
+
+// roundUp returns the next whole number that divides a power of ten.
+func roundUp(n float64) float64 {
+	for unit := 1.0; ; unit *= 10 {
+		for _, m := range []float64{1, 2, 2.5, 4, 5, 8} {
+			if whole := m * unit; !(whole < n) && whole == math.Floor(whole) {
+				return whole
+			}
+		}
+	}
+}
+
+// checkpoints lays out each step size's path. They come after the hand-over, and after the transient.
+func checkpoints(etas []float64, duration float64, scales subject.Scales) (ladder []RungPlan, err error) {
 	steps := make([]int, len(etas))
 	for k, eta := range etas {
 		if steps[k], err = subject.StepsIn(duration, eta); err != nil {
@@ -91,13 +129,20 @@ func checkpoints(etas []float64, duration, decay, after float64) (ladder []RungP
 		}
 	}
 	at := func(k, c int) int { return int(math.Round(float64(steps[k]*c) / float64(count))) }
-	first := 1
-	for first <= count && (math.Pow(decay, float64(at(0, first))) > transientLeft || float64(at(0, first))*etas[0] <= after) {
+	lead := 0.0
+	if scales.Handover > 0 {
+		lead = max(math.Round(scales.Handover/etas[0]), 1)
+	}
+	if lead >= float64(steps[0]) {
+		return nil, fmt.Errorf("the step size %g leaves no step after the hand-over\nhint: choose smaller step sizes or a longer time", etas[0])
+	}
+	first, transient := 1, scales.Transient(transientLeft)
+	for first <= count && float64(at(0, first)) < max(transient, lead+1) {
 		first++
 	}
 	if first > count {
 		return nil, fmt.Errorf("the transient of the fast states lasts %.0f steps, and the step size %g takes only %d\n"+
-			"hint: choose smaller step sizes or a longer time", math.Ceil(math.Log(transientLeft)/math.Log(decay)), etas[0], steps[0])
+			"hint: choose smaller step sizes or a longer time", transient, etas[0], steps[0])
 	}
 	for k, eta := range etas {
 		r := RungPlan{Eta: eta}

@@ -13,7 +13,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
@@ -160,19 +159,27 @@ func (m mutation) matters(on *model.Instance, p *derive.Process, path []numeric.
 	return false
 }
 
-// noiselessPath returns the rule's start, and four more points that the equation reaches within a duration.
-func noiselessPath(on *model.Instance, p *derive.Process, duration float64) []numeric.Point {
+// noiselessPath returns the rule's start, unless there is a hand-over, and four points that the equation reaches within a duration.
+func noiselessPath(sub *subject.Subject, duration, handover float64) []numeric.Point {
 	const eta, steps = 1e-6, 100
-	c := must(codegen.Compile(p, on, eta))
+	at := eta
+	if handover > 0 {
+		at = handover / steps
+	}
+	c := must(must(sub.Setup(at)).HandOver(handover)).Judged()
+	on, p := sub.On, sub.Processes[0]
 	batch, y, path := must(c.Batch(1)), slices.Clone(c.Equation), []numeric.Point{must(on.Start(eta))}
+	if handover > 0 {
+		path = nil
+	}
 	for k := 1; k <= steps; k++ {
-		h := duration / steps
-		batch.Flow(y, c.Time+float64(k-1)*h, h)
+		h := (duration - handover) / steps
+		batch.Flow(y, c.Begin()+float64(k-1)*h, h)
 		if k%(steps/4) != 0 {
 			continue
 		}
 		point, rest := must(on.Start(eta)), slices.Clone(y)
-		point[formula.Time.Name] = []float64{c.Time + float64(k)*h}
+		point[formula.Time.Name] = []float64{c.Begin() + float64(k)*h}
 		for _, state := range p.States {
 			name := on.Rule.States[state].Name
 			point[name], rest = rest[:len(point[name])], rest[len(point[name]):]
@@ -217,7 +224,7 @@ func (c *counts) mutate(tb testing.TB, on *model.Instance, budget time.Duration,
 		return
 	}
 	c.confirmed++
-	path := noiselessPath(on, p, unspoilt.Time)
+	path := noiselessPath(right, unspoilt.Time, unspoilt.Handover)
 	for _, m := range pick(mutations(on, p)) {
 		c.mutants++
 		if !m.matters(on, p, path) {
@@ -261,8 +268,14 @@ func TestMutantsAreNotConfirmed(t *testing.T) {
 	}
 }
 
-// BenchmarkMutations spoils every term of every untuned built-in rule's equation: on its default problem,
-// and on each of testdata/*.sme. A rule that assumes Gaussian samples is left out where they are not.
+// mutable reports whether a rule has an equation whose terms can be evaluated one by one, as averages cannot.
+func mutable(rule *model.Rule) bool {
+	e, err := derive.Derive(rule, derive.Options{})
+	return err == nil && must(e.Process()).Chain == nil
+}
+
+// BenchmarkMutations spoils every term of every built-in rule's equation: on its default problem,
+// and on each of testdata/*.sme. A rule that assumes Gaussian samples, or has a constraint, runs on its default problem alone.
 func BenchmarkMutations(b *testing.B) {
 	files := must(filepath.Glob("testdata/*.sme"))
 	for _, file := range append([]string{"default"}, files...) {
@@ -274,7 +287,7 @@ func BenchmarkMutations(b *testing.B) {
 				if file != "default" {
 					problem = model.Source{Name: file, Text: string(must(os.ReadFile(file)))}
 				}
-				if rule.Tuning != nil || rule.Gaussian && file != "default" {
+				if !mutable(rule) || file != "default" && (rule.Gaussian || rule.Features.Constraints != nil) {
 					continue
 				}
 				b.Run(source.Name, func(b *testing.B) {

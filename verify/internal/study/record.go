@@ -31,7 +31,11 @@ type Record struct {
 	Digits paths.Digits   `json:"digits"`
 	// Rarest is the least chance of an outcome of a discrete draw, or 0 if that is not known.
 	Rarest float64 `json:"rarest,omitempty"`
+	// Tuned has each equation's distance at the tuned step size.
+	Tuned []*subject.Distance `json:"tuned,omitempty"`
 
+	scales     subject.Scales
+	epoch      int  // in steps
 	unfinished bool // it was stopped while finer step sizes could still be run
 }
 
@@ -41,6 +45,8 @@ type RungRecord struct {
 	Substeps  []int       `json:"substeps"` // of each equation's finest solver
 	Reference []float64   `json:"reference"`
 	Tally     paths.Tally `json:"tally"`
+	// Estimation has, by observation, the standard error that an estimated drift leaves.
+	Estimation []float64 `json:"estimation,omitempty"`
 
 	exact [][]paths.Measurement // by equation and observation, in place of a tally
 }
@@ -74,6 +80,11 @@ func (r *Record) series(equation, test int) judge.Series {
 	if test == 0 {
 		s.Change = r.Digits.Change
 	}
+	if test == spreadTest && len(r.Rungs) > 0 && r.Rungs[0].Estimation != nil {
+		// An averaged equation's noise lies beyond its order, so the spread is held against the square of the way that the states go.
+		means := r.Rungs[0].Reference
+		s.Change = math.Pow(means[len(means)-len(r.Tests)+meanTest]-means[meanTest], 2)
+	}
 	for _, rung := range r.Rungs {
 		s.Readings = append(s.Readings, r.reading(rung, equation, test))
 	}
@@ -93,6 +104,9 @@ func (r *Record) reading(rung *RungRecord, equation, test int) judge.Reading {
 			m = rung.exact[equation][o]
 		} else {
 			m = t.Measure(o, rung.Reference[o])
+		}
+		if o := c*len(r.Tests) + test; o < len(rung.Estimation) {
+			m.Estimation = rung.Estimation[o]
 		}
 		x.Points, x.Times = append(x.Points, m), append(x.Times, subject.Round(float64(step)*rung.Eta))
 		x.Usable = x.Usable && subject.Known(subject.Number(m.Error.Mean+m.Error.Stderr+m.Bias.Mean))

@@ -56,6 +56,9 @@ func (s *study) replay(ctx context.Context, sub *subject.Subject, program subjec
 	run := func(engine subject.Program, eta float64) (ends [][]float64) {
 		setup, err := sub.SetupOn(engine, eta)
 		if err == nil {
+			setup, err = setup.HandOver(s.Heading.Handover)
+		}
+		if err == nil {
 			ends, err = paths.Replay(brief, setup, steps, s.Seed)
 		}
 		failures = append(failures, err)

@@ -32,6 +32,8 @@ type OrderResult struct {
 	Local local.Result `json:"local"`
 	// DerivedStart says that the claim gave no start, and was given the derived shift.
 	DerivedStart bool `json:"derived_start,omitempty"`
+	// Tuned is how far the equation is from the algorithm at the tuned step size, if there is one and the paths stayed finite.
+	Tuned *subject.Distance `json:"tuned,omitempty"`
 	// Points have the errors of the first test function.
 	Points []Point `json:"points"`
 	// Tests have the judgement of each test function.
@@ -103,6 +105,9 @@ func (r *Record) Result() *Result {
 	for e, equation := range r.Orders {
 		o := OrderResult{Order: equation.Order, Claim: equation.Claim, Method: r.Method, Points: []Point{}}
 		o.Local, o.DerivedStart = r.local(e), equation.DerivedStart
+		if e < len(r.Tuned) {
+			o.Tuned = r.Tuned[e]
+		}
 		j := r.judge(e)
 		j.Extensible = r.unfinished
 		findings := r.findings(j, e)

@@ -39,6 +39,9 @@ type Options struct {
 	Etas []float64
 	// Time is how long the paths run: by default 1, or less on a stiff problem.
 	Time float64
+	// Handover is how long each path runs the algorithm before the equation takes over.
+	// By default that is a fifth of the time, and only where the equation cannot run from the start.
+	Handover float64
 	// Test is the test function. By default it is f(x), and two more are judged
 	// beside it: one that sees the mean of every state, and one that sees their noise.
 	Test   string
@@ -72,9 +75,13 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 // measure runs both tests on a subject that has its equations.
 func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
+	sub.HandOver(opt.Handover != 0)
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
 	rows, _ := sub.On.Problem.Shape()
 	s.tableSize = float64(rows * sub.On.Problem.Dim)
+	if s.epoch, err = sub.Epoch(); err != nil {
+		return nil, err
+	}
 	if err := s.plan(); err != nil {
 		return nil, err
 	}
@@ -82,6 +89,9 @@ func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths
 		return nil, err
 	}
 	s.Local = sub.LocalTest(ctx, s.probe, opt.Budget/2, opt.Workers)
+	if err := s.measureTuned(ctx, sub); err != nil {
+		return nil, err
+	}
 	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
 		planned := s.ladder
 		if err = s.runExact(ctx, sub); err == nil || opt.Method == Exact {
@@ -89,7 +99,7 @@ func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths
 		}
 		s.ladder = planned
 	}
-	if err := sub.CheckCubatures(s.ladder[0].Eta, s.Duration); err != nil {
+	if err := sub.CheckCubatures(s.ladder[0].Eta, s.Duration, s.Heading.Handover); err != nil {
 		return nil, err
 	}
 	if opt.Engine == subject.Go {

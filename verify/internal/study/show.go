@@ -37,6 +37,9 @@ func Summary(o OrderResult) []string {
 	if text := globalText(o); text != "" {
 		lines = append(lines, "Weak error: "+text+".")
 	}
+	if o.Tuned != nil {
+		lines = append(lines, o.Tuned.String())
+	}
 	return lines
 }
 
@@ -65,9 +68,17 @@ func upward(bound float64) float64 {
 }
 
 func localText(r local.Result) string {
+	step, where := "step", ""
+	if r.Epoch > 0 {
+		step = "epoch"
+	}
+	if r.Interior {
+		where = " away from the edge"
+	}
 	switch d := r.Defect; {
 	case r.Outcome == local.Passed:
-		return fmt.Sprintf("passed at %d points; one step agrees through %s, up to a slip of %.0e", r.Points, power(r.Order), upward(r.Slip))
+		return fmt.Sprintf("passed at %d points%s; one %s agrees through %s, up to a slip of %.0e",
+			r.Points, where, step, power(r.Order), upward(r.Slip))
 	case r.Outcome != local.Failed || d == nil:
 		return "not applied, since " + r.Reason
 	case d.Cumulant == 0:
@@ -77,8 +88,8 @@ func localText(r local.Result) string {
 		if name == "" {
 			name = fmt.Sprintf("cumulant number %d", d.Cumulant)
 		}
-		return fmt.Sprintf("failed at %d points, with order %g; at t = %.2g the %s of the equation's step is off by %.3g %s",
-			r.Points, r.Order, d.Time, name, -d.Coefficient, power(d.Power))
+		return fmt.Sprintf("failed at %d points, with order %g; at t = %.2g the %s of the equation's %s is off by %.3g %s",
+			r.Points, r.Order, d.Time, name, step, -d.Coefficient, power(d.Power))
 	}
 }
 

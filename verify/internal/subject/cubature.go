@@ -10,10 +10,13 @@ import (
 	"github.com/sme/sme/internal/numeric"
 )
 
-// CheckCubatures follows the noiseless path for a time, and refuses an equation
+// CheckCubatures follows the noiseless path from the hand-over until a time, and refuses an equation
 // whose Gaussian quadratures, which were chosen at the start, stop being exact on it.
-func (s *Subject) CheckCubatures(eta, time float64) error {
+func (s *Subject) CheckCubatures(eta, time, handover float64) error {
 	p := s.Processes[len(s.Orders)-1]
+	if p.Chain != nil { // its means are sampled
+		return nil
+	}
 	var sizes []*formula.Node
 	for _, b := range p.Drift {
 		sizes = append(sizes, formula.Total(formula.Fill(formula.Pow(b, formula.Int(2)), formula.Vector(b.Shape.Rows))))
@@ -37,11 +40,19 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 	if err != nil {
 		return err
 	}
+	setup, err := s.SetupOn(nil, eta)
+	if err == nil {
+		setup, err = setup.HandOver(handover)
+	}
+	if err != nil {
+		return err
+	}
 	const looks = 4
+	equation := setup.Judged()
 	steps := looks * min(int(math.Ceil(time/eta/looks)), 50)
-	y, z, got, h := slices.Clone(c.Equation), slices.Clone(c.Algorithm), []float64{0}, time/float64(steps)
+	y, z, got, h := slices.Clone(equation.Equation), slices.Clone(c.Algorithm), []float64{0}, (time-equation.Lead)/float64(steps)
 	for k := 1; k <= steps; k++ {
-		t := c.Time + float64(k)*h
+		t := equation.Begin() + float64(k)*h
 		batch.Flow(y, t-h, h)
 		if k%(steps/looks) != 0 || !numeric.Finite(y) {
 			continue
@@ -57,7 +68,7 @@ func (s *Subject) CheckCubatures(eta, time float64) error {
 		compiled(got, z, t)
 		want, err := numeric.New(point).Eval(special)
 		if err != nil || math.Abs(math.Sqrt(got[0])-math.Sqrt(want[0])) > quadratureAccuracy/10*(1+math.Sqrt(want[0])) {
-			return errors.New("a mean over Gaussian noise has no closed form here, and its quadrature stops converging along the path\n" +
+			return errors.New("no closed form was found for a mean over Gaussian noise, and its quadrature stops converging along the path\n" +
 				"hint: try a shorter time, or a problem whose noise is rows")
 		}
 	}

@@ -1,6 +1,7 @@
 package subject
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -57,6 +58,22 @@ func (s *Subject) draws(start numeric.Point) (all draws, err error) {
 	return all, nil
 }
 
+// inEpoch returns the draws of some steps from the start of an epoch, in which each uniform picks one of the rows that are left.
+func (all draws) inEpoch(steps int, batches []int) draws {
+	if batches == nil {
+		return all
+	}
+	epoch, rows := draws{normals: slices.Repeat(all.normals, steps)}, all.uniforms[0].rows
+	for k := range steps {
+		for _, size := range batches {
+			for b := range size {
+				epoch.uniforms = append(epoch.uniforms, draw{rows: rows - (k*size+b)%rows})
+			}
+		}
+	}
+	return epoch
+}
+
 // beyond is a normal that lies past any threshold.
 const beyond = 40
 
@@ -76,16 +93,22 @@ var degrees = []int{47, 35, 27, 19, 13, 9, 7, 5}
 
 var errTooManyOutcomes = errors.New("one step has too many outcomes to sum")
 
-// cubatures is [local.Code.Draws].
-func (all draws) cubatures(wanted, most int) ([]local.Cubature, error) {
-	discrete, gaussians := 1.0, 0
+// count returns the outcomes of the discrete draws, and how many are Gaussian.
+func (all draws) count() (discrete float64, gaussians int) {
+	discrete = 1
 	for _, d := range slices.Concat(all.normals, all.uniforms) {
 		if d.gaussian {
 			gaussians++
 		} else {
-			discrete *= float64(max(d.rows, 2))
+			discrete *= float64(cmp.Or(d.rows, 2))
 		}
 	}
+	return discrete, gaussians
+}
+
+// cubatures is [local.Code.Draws].
+func (all draws) cubatures(wanted, most int) ([]local.Cubature, error) {
+	discrete, gaussians := all.count()
 	if discrete > float64(most) {
 		return nil, errTooManyOutcomes
 	}

@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 
 	"github.com/sme/sme/codegen"
-
+	"github.com/sme/sme/derive"
+	"github.com/sme/sme/internal/each"
+	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/verify/internal/paths"
 )
 
@@ -72,6 +75,9 @@ func (s *Subject) Emit(ctx context.Context, build Builder) (Program, error) {
 	}
 	var packages []codegen.Package
 	for _, p := range s.Processes {
+		if p.Chain != nil {
+			p = bare(p)
+		}
 		pkg, err := codegen.Generate(p, codegen.Options{Package: "generated", On: s.On})
 		if err != nil {
 			return nil, err
@@ -88,6 +94,69 @@ func (s *Subject) UseEmitted(ctx context.Context, build Builder) (err error) {
 		return fmt.Errorf("the go engine compiles the emitted code, and %w; use the vm engine", err)
 	}
 	return err
+}
+
+// bare returns a process with no drift and no noise: all that is needed to run the algorithm, and to take over from it.
+func bare(p *derive.Process) *derive.Process {
+	return &derive.Process{Rule: p.Rule, Order: p.Order, States: p.States, Start: p.Start, Handover: p.Handover, TakeOver: p.TakeOver,
+		Drift: each.Of(p.Drift, func(b *formula.Node) *formula.Node { return formula.Zero(b.Shape) })}
+}
+
+// system returns process number k, compiled as c, on a program or, if that is nil, on the VM.
+func (s *Subject) system(c *codegen.Compiled, program Program, k int, eta float64) (paths.System, error) {
+	on := func(c *codegen.Compiled) paths.Opener {
+		return func(n int) (paths.Batch, error) {
+			if program != nil {
+				return program.Start(k, eta, n, c.Layout)
+			}
+			return c.Batch(n)
+		}
+	}
+	if !c.Averaged {
+		return paths.System{Layout: c.Layout, Batch: on(c)}, nil
+	}
+	steps, err := codegen.Compile(bare(s.Processes[k]), s.On, eta)
+	if err != nil {
+		return paths.System{}, err
+	}
+	along := func(c *codegen.Compiled) paths.Opener {
+		return func(n int) (paths.Batch, error) {
+			equation, err := c.Batch(n)
+			if err != nil {
+				return nil, err
+			}
+			algorithm, err := on(steps)(n)
+			return &averaged{algorithm, equation, c}, err
+		}
+	}
+	system := paths.System{Layout: c.Layout, Batch: along(c)}
+	if c.Handover { // the averages may not exist at the start
+		system.Batch, system.Along = on(steps), func(y []float64, t float64) paths.Opener { return along(c.Along(y, t)) }
+	}
+	return system, nil
+}
+
+// averaged runs the algorithm on either engine, and an averaged equation on the VM. Emitted
+// code would take the averages afresh at each stage of each path, which is far too slow.
+type averaged struct {
+	paths.Batch
+	equation *codegen.Batch
+	compiled *codegen.Compiled
+}
+
+func (a *averaged) Flow(y []float64, t, h float64) { a.equation.Flow(y, t, h) }
+
+func (a *averaged) Noise(dst, y []float64, t float64, normals, uniforms []float64) {
+	a.equation.Noise(dst, y, t, normals, uniforms)
+}
+
+func (a *averaged) DriftError(t float64) []float64 { return a.compiled.DriftError(t) }
+
+func (a *averaged) Close() error {
+	if c, ok := a.Batch.(io.Closer); ok {
+		return c.Close()
+	}
+	return nil
 }
 
 // Close releases the emitted code.

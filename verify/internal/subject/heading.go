@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 
+	"github.com/sme/sme/derive"
 	"github.com/sme/sme/internal/formula"
 )
 
@@ -18,6 +20,8 @@ type Heading struct {
 	Params  map[string]float64 `json:"params,omitempty"`
 	Test    string             `json:"test"`
 	Seed    uint64             `json:"seed"`
+	// Handover is how long the algorithm ran before the equation took over from it, or 0.
+	Handover float64 `json:"handover,omitempty"`
 	// Engine is "vm" or "go", or empty if no path was run.
 	Engine Engine `json:"engine,omitempty"`
 	// Replayed says that the emitted code gave the same paths as the VM.
@@ -47,6 +51,10 @@ func (s *Subject) Provenance(opt Sampling) Provenance {
 	for name, v := range s.On.KnownNumbers() {
 		h.Params[name] = v[0]
 	}
+	if slices.ContainsFunc(s.Processes, func(p *derive.Process) bool { return p.Chain != nil }) {
+		h.Notes = append(slices.Clip(h.Notes),
+			"the averages are estimated along the noiseless path and linearised about it, on the vm; emitted code runs only the algorithm")
+	}
 	data := fmt.Append(nil, s.On.Problem.Start)
 	used := []*formula.Node{s.Test}
 	for _, z := range s.On.Rule.States {
@@ -70,6 +78,9 @@ func Ran(h Heading) string {
 	}[h.Engine]
 	if h.Replayed {
 		text += " The emitted Go code was compiled, and gave the same paths on a replay."
+	}
+	if h.Handover > 0 {
+		text += fmt.Sprintf("\nHand-over: each path ran the algorithm for a time %g, and the equation went on from there.", h.Handover)
 	}
 	if h.Stopped != "" {
 		text += " Stopped early: " + h.Stopped + "."

@@ -1,9 +1,11 @@
 package subject
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -31,6 +33,8 @@ type Probe struct {
 	Steps int
 	// Rate is the inverse of the shortest time scale.
 	Rate float64
+	// Handover is the time before which the equations do not hold, or 0.
+	Handover float64
 }
 
 // LocalTest runs the local test of each equation. A budget of 0 is none.
@@ -54,8 +58,11 @@ func firstLine(text string) string {
 
 func (s *Subject) localProblem(probe Probe) (local.Problem, error) {
 	rows, _ := s.On.Problem.Shape()
-	p := local.Problem{Compile: s.localCode, FromStart: true, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
+	p := local.Problem{Compile: s.localCode, FromStart: probe.Handover == 0, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
 	p.Time = min(probe.Eta*float64(probe.Steps), 1/probe.Rate)
+	if s.Processes[0].Chain != nil {
+		return p, errors.New("the coefficients are estimates, which are taken only along the noiseless path")
+	}
 	var coefficients []*formula.Node
 	for e, o := range s.Orders {
 		p.Orders = append(p.Orders, o.Order)
@@ -81,7 +88,13 @@ func (s *Subject) localProblem(probe Probe) (local.Problem, error) {
 	if first.Decay > 0 {
 		count = fastLocalPoints
 	}
-	p.Points, p.Lengths, err = local.Explore(first, probe.Eta, first.Algorithm, first.Time, probe.Steps, count)
+	if code.Steps > 1 && code.Outcomes > local.MostNodes {
+		return p, errors.New("an epoch has too many orders to sum")
+	}
+	p.Points, p.Lengths, err = local.Explore(first, probe.Eta, probe.Handover/probe.Eta, probe.Steps, count)
+	if err == nil {
+		p.Points, err = s.admit(p.Points, first, probe.Eta)
+	}
 	return p, err
 }
 
@@ -130,7 +143,21 @@ func (s *Subject) probed(p *derive.Process) (*derive.Process, *model.Instance) {
 	return &probed, &on
 }
 
-func (s *Subject) localCode(eta float64) (code local.Code, err error) {
+// localCode returns the code whose step lasts a time. That is an epoch, if the rule has them.
+func (s *Subject) localCode(time float64) (code local.Code, err error) {
+	code.Steps, err = s.Epoch()
+	if err != nil {
+		return code, err
+	}
+	eta := time / float64(code.Steps)
+	start, err := s.On.Start(eta)
+	if err != nil {
+		return code, err
+	}
+	lines, delay, err := s.delayLines(start)
+	if err != nil {
+		return code, err
+	}
 	for _, p := range s.Processes[:len(s.Orders)] {
 		probed, on := s.probed(p)
 		c, err := codegen.Compile(probed, on, eta)
@@ -138,16 +165,15 @@ func (s *Subject) localCode(eta float64) (code local.Code, err error) {
 			return code, err
 		}
 		system := paths.System{Layout: c.Layout, Batch: func(n int) (paths.Batch, error) { return c.Batch(n) }}
-		code.Equations = append(code.Equations, system)
+		code.Equations = append(code.Equations, byEpochs(system, eta, code.Steps, len(lines), delay))
 	}
-	start, err := s.On.Start(eta)
-	if err != nil {
+	draws, errDraws := s.draws(start)
+	batches, errBatches := s.shuffledBatches()
+	if err := cmp.Or(errDraws, errBatches); err != nil {
 		return code, err
 	}
-	draws, err := s.draws(start)
-	if err != nil {
-		return code, err
-	}
+	draws = draws.inEpoch(code.Steps, batches)
+	code.Outcomes, _ = draws.count()
 	code.Random = len(draws.normals)+len(draws.uniforms) > 0
 	code.Draws = draws.cubatures
 	code.Lift = func(y []float64) ([]float64, error) { return s.lift(start, y) }
@@ -161,6 +187,7 @@ func (s *Subject) lift(point numeric.Point, y []float64) (z []float64, err error
 		size := len(point[states[k].Name])
 		point[states[k].Name], y = y[:size], y[size:]
 	}
+	lifted := maps.Clone(point)
 	for k, state := range states {
 		values := point[state.Name]
 		if !slices.Contains(slow, k) {
@@ -169,9 +196,10 @@ func (s *Subject) lift(point numeric.Point, y []float64) (z []float64, err error
 		if err != nil {
 			return nil, fmt.Errorf("the start of %s: %w", state.Name, err)
 		}
-		z = append(z, values...)
+		z, lifted[state.Name] = append(z, values...), values
 	}
-	return z, nil
+	lines, _, err := s.delayLines(lifted)
+	return append(z, lines...), err
 }
 
 // Rarest returns the least chance that one of a step's discrete draws gives any outcome, or 1 if there are none.

@@ -33,6 +33,12 @@ type Scales struct {
 	Schedule  float64 // the fastest rate at which the coefficients change with t
 	Decay     float64 // of the transient, or 0
 	Start     float64 // the first time
+	// Span is the longest delay, or epoch, in steps.
+	Span int
+	// Handover is the time after which the equations take over, or 0.
+	Handover float64
+
+	time float64 // the default time, if it was settled together with the hand-over
 }
 
 // TinyEta is a step size at which an equation is close to its limit.
@@ -52,21 +58,68 @@ const (
 )
 
 var errSingular = errors.New("the equation is singular at the start, or extremely stiff\n" +
-	"hint: sme derive says where it is singular; in the rule, move the start of everything named there, " +
-	"as with both `start t = 1` and `start v = 1` for Adam")
+	"hint: sme derive says where it is singular; let it take over from the algorithm later, as with --handover 0.1")
 
-// MeasureScales follows the noiseless path of the last equation at a tiny step size. It looks for schedules
-// within a duration, or within the default time if that is 0.
-func MeasureScales(setup func(eta float64) (paths.Setup, error), duration float64) (Scales, error) {
+const (
+	// leadShare is the default hand-over of a study, as a share of its time.
+	leadShare = 0.2
+	// leadSteps is how many steps the algorithm takes to the hand-over, when only the scales there are wanted.
+	leadSteps = 1000
+)
+
+// CheckHandover refuses a hand-over that is no time within a duration. Either may be 0, for its default.
+func CheckHandover(handover, duration float64) error {
+	switch {
+	case !(handover >= 0) || math.IsInf(handover, 0):
+		return errors.New("the hand-over is a positive time")
+	case duration > 0 && handover >= duration:
+		return fmt.Errorf("the hand-over at %g is not before the end, at %g\nhint: choose a longer --time or a shorter --handover", handover, duration)
+	}
+	return nil
+}
+
+// MeasureScales follows the noiseless path of the last equation at a tiny step size, from the hand-over
+// if there is one. It looks for schedules within a duration. That and the hand-over may be 0, for their defaults.
+func MeasureScales(setup func(eta float64) (paths.Setup, error), duration, handover float64) (Scales, error) {
 	s, err := setup(TinyEta)
-	if err != nil {
+	if err := cmp.Or(CheckHandover(handover, duration), err); err != nil {
 		return Scales{}, err
 	}
+	if handover == 0 && !s.NeedsHandover() {
+		return measureScales(s, duration)
+	}
+	after := func(handover, duration float64) (Scales, error) {
+		s, err := setup(handover / leadSteps)
+		if err == nil {
+			s, err = s.HandOver(handover)
+		}
+		if err != nil {
+			return Scales{}, err
+		}
+		found, err := measureScales(s, max(duration-handover, 0))
+		found.Handover, found.time = handover, duration
+		return found, err
+	}
+	found, err := after(cmp.Or(handover, Round(leadShare*cmp.Or(duration, 1))), duration)
+	switch time := found.Time(); {
+	case err != nil || duration > 0:
+	case handover > 0:
+		found.time = Round(handover + max(time, handover))
+	case time < 1:
+		return after(Round(leadShare*time), time)
+	}
+	return found, err
+}
+
+func measureScales(s paths.Setup, duration float64) (Scales, error) {
 	equation := s.Judged()
 	first, err := paths.Stiffness(equation, 0)
-	found := Scales{Stiffness: first, Decay: equation.Decay, Start: equation.Time}
+	found := Scales{Stiffness: first, Decay: equation.Decay, Start: equation.Time, Span: equation.Span}
 	if err != nil || math.IsNaN(first) {
 		return found, cmp.Or(err, errSingular)
+	}
+	if equation.Averaged { // each stretch of its path is costly, and off that path it shows no schedule
+		return found, nil
 	}
 	if s.Jumps && first > jump { // the start may lie on the jump, as that of sign(m) does
 		beside, _ := paths.Stiffness(equation, besideStart) // an error shows again below
@@ -89,11 +142,22 @@ func MeasureScales(setup func(eta float64) (paths.Setup, error), duration float6
 	return found, err
 }
 
-// Rate returns the inverse of the shortest time scale. Fast states take many steps to follow a change.
-func (s Scales) Rate() float64 { return max(s.Stiffness, s.Schedule) / (1 - s.Decay) }
+// Rate returns the inverse of the shortest time scale. Fast states, delays and epochs take many steps to follow a change.
+func (s Scales) Rate() float64 { return max(s.Stiffness, s.Schedule) / (1 - s.Decay) * s.stretch() }
+
+// stretch returns the factor by which a delay or an epoch lengthens the memory of the fast states.
+func (s Scales) stretch() float64 { return 1 + float64(s.Span)*(1-s.Decay) }
+
+// Transient returns the steps after which no more than a share of the transient is left.
+func (s Scales) Transient(share float64) float64 {
+	return float64(s.Span) + math.Ceil(math.Log(share)/math.Log(s.Decay))
+}
 
 // Time returns a round time, at most 1, in which the drift changes moderately.
 func (s Scales) Time() float64 {
+	if s.time > 0 {
+		return s.time
+	}
 	for k := range 60 {
 		t := Round([]float64{1, 0.5, 0.2}[k%3] * math.Pow(10, -float64(k/3)))
 		if t*s.Stiffness <= moderate && t*s.Schedule <= longestSchedule {
@@ -106,9 +170,9 @@ func (s Scales) Time() float64 {
 // FewestSteps returns how many a path takes at least. With fast states it leaves time for their transient.
 func (s Scales) FewestSteps() float64 {
 	if s.Decay == 0 {
-		return fewestSteps
+		return fewestSteps * s.stretch()
 	}
-	return fewestSteps * math.Ceil(2/(1-s.Decay)-1e-9)
+	return fewestSteps * (math.Ceil(2/(1-s.Decay)-1e-9) + float64(s.Span))
 }
 
 // Coarsest returns the largest default step size: a round one, as short against a schedule as it is against the drift.

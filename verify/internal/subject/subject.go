@@ -86,12 +86,10 @@ func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
 		if err != nil {
 			return setup, err
 		}
-		setup.Algorithm = paths.System{Layout: c.Layout, Batch: func(n int) (paths.Batch, error) {
-			if program != nil {
-				return program.Start(k, eta, n, c.Layout)
-			}
-			return c.Batch(n)
-		}}
+		setup.Algorithm, err = s.system(c, program, k, eta)
+		if err != nil {
+			return setup, err
+		}
 		if k < len(s.Orders) {
 			setup.Jumps = formula.Contains(isSign, p.Drift...)
 			setup.Timeless = !formula.Contains(isTime, slices.Concat(p.Drift, slices.Concat(p.Diffusion...))...)
@@ -175,6 +173,33 @@ func (s *Subject) derivedProcess() *derive.Process {
 func isTime(n *formula.Node) bool { return n == formula.Time }
 
 func isSign(n *formula.Node) bool { return n.Op == formula.OpApply && n.Name == "sign" }
+
+// Still returns an equation that does nothing, for running an algorithm that may have none.
+func Still(rule *model.Rule) *derive.Process {
+	p := &derive.Process{Rule: rule, Order: 1}
+	for k, z := range rule.States {
+		p.States, p.Start, p.Drift = append(p.States, k), append(p.Start, z.Symbol), append(p.Drift, formula.Zero(z.Symbol.Shape))
+	}
+	return p
+}
+
+// TunedEta returns the step size that the rule was tuned at, or 0.
+func (s *Subject) TunedEta() float64 {
+	if s.On.Rule.Tuning == nil {
+		return 0
+	}
+	return s.On.Rule.Tuning.Eta
+}
+
+// HandOver makes every equation take over from the algorithm, if one of them must or if that is wanted.
+func (s *Subject) HandOver(wanted bool) {
+	if wanted || slices.ContainsFunc(s.Processes[:len(s.Orders)], func(p *derive.Process) bool { return p.Handover }) {
+		for k, p := range s.Processes {
+			own := *p
+			own.Handover, s.Processes[k] = true, &own
+		}
+	}
+}
 
 // CheckTest refuses a test function that the equation cannot evaluate.
 func (s *Subject) CheckTest() error {
