@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/sme/sme/derive/catalog"
 )
 
@@ -47,14 +49,17 @@ func BenchmarkKeystroke(b *testing.B) {
 	}
 }
 
-// Every built-in rule must also show what the native engine derives.
+// Every built-in rule must also show what the native engine derives, within the width of a phone.
 func BenchmarkCatalogue(b *testing.B) {
-	p := open(b, "rule", sgd)
+	p := newPage(b)
+	p.do(chromedp.EmulateViewport(360, 740, chromedp.EmulateMobile))
+	p.visit("rule", sgd)
 	var times []float64
 	for b.Loop() {
 		for _, rule := range catalog.Rules() {
 			times = append(times, p.latency(rule.Text))
 			p.showsEquation(rule.Text, false)
+			p.holds(`%s && document.documentElement.scrollWidth <= 360`, rule.Name)
 		}
 	}
 	b.Log("the slowest is", catalog.Rules()[slices.Index(times, slices.Max(times))%len(catalog.Rules())].Name)

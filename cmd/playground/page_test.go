@@ -176,7 +176,7 @@ func TestRunning(t *testing.T) {
 	p.click("[name=verb][value=verify]")
 	p.settle()
 	p.click("#run")
-	p.has("#result", "Confirmed", "Order 1: confirmed", "Order 2: confirmed")
+	p.has("#result", "Order 1Confirmed", "Order 2Confirmed")
 
 	p.click("[name=verb][value=simulate]")
 	p.retype("[name=paths]", "1e9")

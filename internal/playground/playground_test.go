@@ -53,7 +53,7 @@ func TestAnswers(t *testing.T) {
 		{Request{Verb: "simulate", Rule: sgd, Eta: "0.25", Time: " 1 ", Paths: "1e2", Test: "x[0]"},
 			[]string{"rule on bowl: x[0] over time, at η = 0.25", "algorithm: 100 paths", "mean and quartiles", "some paths"}},
 		{Request{Verb: "verify", Rule: sgd, Problem: line, Order: 2, Eta: "0.1, 0.05,0.025 0.0125"},
-			[]string{"rule on problem", "\nconfirmed\n", "Order 2: confirmed", "largest weak error"}},
+			[]string{"rule on problem", "\nconfirmed\n", "Order 2\nConfirmed; ", "largest weak error"}},
 	} {
 		a := Respond(t.Context(), c.request, nil)
 		for _, want := range c.want {

@@ -46,5 +46,8 @@ const hintMark = "\nhint: "
 
 func capital(s string) string {
 	first, size := utf8.DecodeRuneInString(s)
+	if first >= utf8.RuneSelf { // a symbol such as η, or nothing
+		return s
+	}
 	return string(unicode.ToUpper(first)) + s[size:]
 }

@@ -156,6 +156,9 @@ func (j *job) report(on *model.Instance, report figure.Report) error {
 			j.answer.Plots = append(j.answer.Plots, Plot{Title: plot.Title + ": " + plot.YLabel + " against " + plot.XLabel, SVG: string(svg)})
 		}
 		section := Section{Heading: s.Heading, Text: s.Text}
+		if rest, repeats := strings.CutPrefix(s.Text, s.Heading+": "); repeats {
+			section.Text = capital(rest)
+		}
 		for _, t := range s.Tables {
 			section.Tables = append(section.Tables, Table{t.Header, t.Rows})
 		}

@@ -93,7 +93,7 @@ export class Engine {
   }
 
   /** Starts the worker, if there is none. */
-  start() {
+  #start() {
     if (this.#worker) return;
     const worker = new Worker("worker.js", { type: "module" });
     this.#worker = worker;
@@ -113,7 +113,7 @@ export class Engine {
 
   #next() {
     if (this.#working || !this.#waiting) return;
-    this.start();
+    this.#start();
     if (!this.#ready) return;
     [this.#working, this.#waiting, this.#began] = [this.#waiting, undefined, performance.now()];
     this.#tell({ kind: "ask", request: this.#working.request });

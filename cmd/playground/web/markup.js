@@ -6,6 +6,8 @@ import { make, makeMath } from "./dom.js";
 const prose = /** @type {const} */ (["p", "ul", "ol", "li", "h2", "h3", "dl", "dt", "dd", "pre", "code"]);
 const mathematics = "math mrow mi mn mo mtext mspace mfrac msqrt mroot msub msup msubsup mover munder munderover mtable mtr mtd".split(" ");
 const layout = "display displaystyle mathvariant form stretchy symmetric minsize maxsize lspace rspace width columnalign accent".split(" ");
+/** The italic letters that reach beyond their own width. */
+const leaning = /^[fFHJMNPTUVWXY]$/;
 
 /**
  * @param {Node} node
@@ -17,9 +19,11 @@ function copy(node) {
   const tag = prose.find((name) => name === node.localName);
   if (tag) return make(tag, {}, ...children);
   if (!mathematics.includes(node.localName)) throw new Error(`the page does not show <${node.localName}>`);
+  // The font draws a prime raised already.
+  if (node.localName === "msup" && /^[′″‴]$/.test(node.lastChild?.textContent ?? "")) return makeMath("mrow", {}, ...children);
   const kept = [...node.attributes].filter((a) => layout.includes(a.name)).map((a) => [a.name, a.value]);
   const element = makeMath(node.localName, Object.fromEntries(kept), ...children);
-  if (node.localName === "mi" && !kept.length && /^[fFHJMNPTUVWXY]$/.test(node.textContent)) element.classList.add("leaning");
+  if (node.localName === "mi" && !kept.length && leaning.test(node.textContent)) element.classList.add("leaning");
   return element.getAttribute("display") === "block" ? make("div", { class: "display" }, element) : element;
 }
 

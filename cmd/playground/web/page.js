@@ -42,7 +42,6 @@ const module = download((share) => {
 // A run has a worker of its own, so that errors are still marked while it goes on.
 const typist = new Engine(module);
 const runner = new Engine(module);
-typist.start();
 
 /** @param {Answer} answer */
 function mark({ refusals = [], slips = [], problem }) {
@@ -219,6 +218,9 @@ addEventListener("keydown", (event) => {
 
 byId("guide", HTMLDetailsElement).open = matchMedia("(min-width: 821px)").matches;
 inputs.restore("");
-kept.set("derive", { key: JSON.stringify(inputs.request()), answer: catalogue.opening });
+const opening = inputs.request();
+kept.set("derive", { key: JSON.stringify(opening), answer: catalogue.opening });
 inputs.restore(location.hash);
 restart();
+// A browser compiles each function when it is first called. An idle engine gets that done before the first keystroke.
+if (!waiting) void typist.ask(opening);

@@ -29,12 +29,15 @@ export function picker(rules, choose) {
   let shown = rules;
   let active = 0;
 
-  /** @param {number} k */
-  function activate(k) {
+  /**
+   * @param {number} k
+   * @param {ScrollIntoViewOptions["block"]} block where it is scrolled to
+   */
+  function activate(k, block = "nearest") {
     active = Math.max(0, Math.min(k, shown.length - 1));
     list.querySelectorAll("[role=option]").forEach((option, j) => (option.ariaSelected = String(j === active)));
     search.setAttribute("aria-activedescendant", `match-${active}`);
-    document.getElementById(`match-${active}`)?.scrollIntoView({ block: "nearest" });
+    document.getElementById(`match-${active}`)?.scrollIntoView({ block });
   }
 
   /** @param {Entry | undefined} rule */
@@ -73,6 +76,6 @@ export function picker(rules, choose) {
     search.value = "";
     if (!dialog.open) dialog.showModal();
     fill();
-    activate(shown.findIndex((rule) => rule.name === name));
+    activate(shown.findIndex((rule) => rule.name === name), "center");
   };
 }

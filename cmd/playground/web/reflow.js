@@ -60,9 +60,11 @@ function widthOf(pieces) {
  */
 function breakCosts(pieces) {
   let depth = 0;
-  return pieces.map(({ element }) => {
+  return pieces.map(({ element }, k) => {
     const text = element.childElementCount || element.getAttribute("form") === "prefix" ? "" : element.textContent;
-    const cost = (element.localName === "mspace" ? factorCost : (signCosts.get(text) ?? Infinity)) + depthCost * depth;
+    // After an upright word a space may be no product, as in "D polar".
+    const product = element.localName === "mspace" && !pieces[k - 1]?.element.hasAttribute("mathvariant");
+    const cost = (product ? factorCost : (signCosts.get(text) ?? Infinity)) + depthCost * depth;
     depth += Number(/^[([⟨]$/.test(text)) - Number(/^[)\]⟩]$/.test(text));
     return cost;
   });
@@ -148,5 +150,8 @@ export function reflow(root) {
     }
     if (display.scrollWidth > display.clientWidth) display.setAttribute("tabindex", "0");
     else display.removeAttribute("tabindex");
+  }
+  for (const math of root.querySelectorAll(":not(.display) > math")) {
+    math.classList.toggle("wide", math.scrollWidth > (math.parentElement?.clientWidth ?? Infinity));
   }
 }
