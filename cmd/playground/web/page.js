@@ -39,9 +39,7 @@ const module = download((share) => {
   showWork(share);
   say("Loading the engine…");
 });
-// A run has a worker of its own, so that errors are still marked while it goes on.
-const typist = new Engine(module);
-const runner = new Engine(module);
+const engine = new Engine(module);
 
 /** @param {Answer} answer */
 function mark({ refusals = [], slips = [], problem }) {
@@ -63,10 +61,9 @@ function explain(id) {
 
 /**
  * Returns the answer to a request, or null if a later change or a stop has overtaken it.
- * @param {Engine} engine
  * @param {Request} request
  */
-async function ask(engine, request) {
+async function ask(request) {
   const asked = version;
   waiting = true;
   showWork();
@@ -88,8 +85,7 @@ function invalidate() {
   version++;
   waiting = false;
   clearTimeout(typing);
-  typist.drop();
-  runner.drop();
+  engine.drop();
   setRunning(false);
 }
 
@@ -98,9 +94,8 @@ async function run() {
   remember();
   const asked = version;
   setRunning(true);
-  outdate("");
   say("Running…");
-  const answer = await ask(runner, inputs.request());
+  const answer = await ask(inputs.request());
   if (asked !== version) return;
   setRunning(false);
   if (answer) return present(answer);
@@ -125,10 +120,10 @@ async function update(eager) {
     return explain("about-check");
   }
   if (inputs.tab !== "run") {
-    const answer = await ask(typist, request);
+    const answer = await ask(request);
     return answer ? present(answer) : undefined;
   }
-  const placed = await ask(typist, { ...request, verb: "place" });
+  const placed = await ask({ ...request, verb: "place" });
   if (!placed) return;
   mark(placed);
   if (placed.refusals) return show(placed);
@@ -195,12 +190,12 @@ tabs.forEach((tab, k) => {
 
 const browse = picker(catalogue.rules, (rule) => replace("rule", rule.text));
 byId("browse", HTMLElement).addEventListener("click", () => browse(inputs.ruleName));
-runButton.addEventListener("click", () => (running ? runner.stop() : void run()));
+runButton.addEventListener("click", () => (running ? engine.stop() : void run()));
 copies(byId("share", HTMLButtonElement), () => new URL(inputs.address(), location.href).href);
 
 byId("seed-claim", HTMLElement).addEventListener("click", async () => {
   invalidate();
-  const answer = await ask(typist, { ...inputs.request(), verb: "derive", format: "sme" });
+  const answer = await ask({ ...inputs.request(), verb: "derive", format: "sme" });
   if (answer?.files?.[0]) replace("claim", answer.files[0].text);
   else if (answer) present(answer);
 });
@@ -211,7 +206,7 @@ addEventListener("keydown", (event) => {
   const inField = event.target instanceof HTMLInputElement && event.target.type === "text";
   if (command && event.key === "k") browse(inputs.ruleName);
   else if (event.key === "Enter" && (command || inField) && !event.defaultPrevented) void (inputs.tab === "run" ? run() : update(true));
-  else if (event.key === "Escape" && running) runner.stop();
+  else if (event.key === "Escape" && running) engine.stop();
   else return;
   event.preventDefault();
 });
@@ -223,4 +218,4 @@ kept.set("derive", { key: JSON.stringify(opening), answer: catalogue.opening });
 inputs.restore(location.hash);
 restart();
 // A browser compiles each function when it is first called. An idle engine gets that done before the first keystroke.
-if (!waiting) void typist.ask(opening);
+if (!waiting) void engine.ask(opening);

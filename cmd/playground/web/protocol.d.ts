@@ -1,4 +1,4 @@
-// The JSON of internal/playground, and the messages between the page and its workers.
+// The JSON of internal/playground, and the messages between the page and its worker.
 
 export interface Request {
   verb: string;

@@ -81,12 +81,11 @@ export function say(text, seen = true) {
 }
 
 /**
- * Shows that work is under way, and how much of it is done if that is known.
+ * Shows that work is under way, and how much of it is done if that is known. The old result cannot be copied meanwhile.
  * @param {number} [share]
  */
 export function showWork(share = NaN) {
-  result.ariaBusy = "true";
-  bar.hidden = false;
+  [result.inert, result.ariaBusy, bar.hidden] = [hasResult(), "true", false];
   if (share <= 1) bar.value = share;
   else bar.removeAttribute("value");
 }
