@@ -43,15 +43,32 @@ func (all Simulations) Plots() []figure.Plot {
 	}
 	values = slices.DeleteFunc(values, func(v float64) bool { return !subject.Known(Number(v)) })
 	means.LogY = len(values) > 0 && slices.Min(values) > 0 && slices.Max(values) > 30*slices.Min(values)
-	if s := all[0]; s.Handover > 0 && len(values) > 0 && !slices.ContainsFunc(all, func(o *Simulation) bool { return o.Handover != s.Handover }) {
-		t, ends := s.Times[0]+s.Handover, []float64{slices.Min(values), slices.Max(values)}
-		means.Series = append(means.Series, figure.Series{Name: "hand-over", Style: figure.Guide, X: []float64{t, t}, Y: ends})
+	if len(values) > 0 {
+		means.Series = append(means.Series, all.handovers(slices.Min(values), slices.Max(values))...)
 	}
 	if plane.Series == nil {
 		return []figure.Plot{means}
 	}
 	plane.Contour = all.contour()
 	return []figure.Plot{means, plane}
+}
+
+// handovers returns an upright line at each time when an equation takes over. The last is named.
+func (all Simulations) handovers(low, high float64) (lines []figure.Series) {
+	var times []float64
+	for _, s := range all {
+		if s.Handover > 0 {
+			times = append(times, s.Times[0]+s.Handover)
+		}
+	}
+	slices.Sort(times)
+	for _, t := range slices.Compact(times) {
+		lines = append(lines, figure.Series{Style: figure.Guide, X: []float64{t, t}, Y: []float64{low, high}})
+	}
+	if len(lines) > 0 {
+		lines[len(lines)-1].Name = "hand-over"
+	}
+	return lines
 }
 
 // contour returns the loss around the paths of all the rules, or nil.

@@ -88,7 +88,8 @@ func TestMemoryRefutesThePlainEquation(t *testing.T) {
 		plain  = "dx = -(grad(f, x) + eta/2*hess(f, x)*grad(f, x))*dt + sqrt(eta)*sqrtm(Sigma(x))*dW"
 		linear = "noise scalar c ~ rows([-1, 0.2, 0.8])\nf(x) = (x[0] - c)^2/2\nstart x = [2]"
 	)
-	for rule, want := range map[string]verify.Verdict{"sgd": verify.Confirmed, "sgd-shuffled": verify.Refuted, "delayed-sgd": verify.Refuted} {
+	verdicts := map[string]verify.Verdict{"sgd": verify.Confirmed, "sgd-shuffled": verify.Refuted, "delayed-sgd": verify.Refuted}
+	for rule, want := range verdicts {
 		for _, problem := range []string{"bowl", linear} {
 			in := on(t, rule, problem)
 			r := run(t, in, verify.Options{Claim: must(in.Rule.ParseClaim(model.Source{Name: "claim", Text: plain}, in))(t)})
@@ -118,7 +119,7 @@ func TestTunedDistance(t *testing.T) {
 func TestHandoverStartsFromTheAlgorithm(t *testing.T) {
 	t.Parallel()
 	in := on(t, "gd", "f(x) = x[0]^2/2\nstart x = [1]")
-	want := math.Pow(0.9, 3) * math.Exp(-0.7)
+	want := 0.9 * 0.9 * 0.9 * math.Exp(-0.7)
 	s := must(verify.Simulate(t.Context(), in, verify.SimulateOptions{Order: 1, Test: "x[0]", Eta: 0.1, Time: 1, Handover: 0.3}))(t)
 	r := run(t, in, verify.Options{Orders: []int{1}, Test: "x[0]", Etas: []float64{0.1}, Time: 1, Handover: 0.3})
 	for _, got := range []verify.Number{s.Equation.Mean[10], r.Orders[0].Points[0].Continuous} {

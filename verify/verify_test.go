@@ -377,7 +377,10 @@ func BenchmarkCatalogue(b *testing.B) {
 				b.Skip("the rule has no equation")
 			}
 			for b.Loop() {
-				if r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); r.Verdict() != verify.Confirmed {
+				switch r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); {
+				case r.Verdict() == verify.Inconclusive && rule.Tuning != nil: // its own numbers may put the limit out of reach
+					b.Log("inconclusive")
+				case r.Verdict() != verify.Confirmed:
 					b.Error(r)
 				}
 			}

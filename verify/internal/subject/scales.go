@@ -73,7 +73,8 @@ func CheckHandover(handover, duration float64) error {
 	case !(handover >= 0) || math.IsInf(handover, 0):
 		return errors.New("the hand-over is a positive time")
 	case duration > 0 && handover >= duration:
-		return fmt.Errorf("the hand-over at %g is not before the end, at %g\nhint: choose a longer --time or a shorter --handover", handover, duration)
+		return fmt.Errorf("the hand-over at %g is not before the end, at %g\n"+
+			"hint: choose a longer --time or a shorter --handover", handover, duration)
 	}
 	return nil
 }

@@ -94,7 +94,8 @@ func NewDistance(eta float64, test string, gaps []Gap, change float64) *Distance
 // String says it in a sentence or two.
 func (d *Distance) String() string {
 	size := math.Abs(float64(d.Error))
-	text := fmt.Sprintf("At the tuned η = %g the equation is off in %s by up to %.1e ± %.0e, at t = %g", d.Eta, d.Test, size, d.Stderr, d.Time)
+	text := fmt.Sprintf("At the tuned η = %g the equation is off in %s by up to %.1e ± %.0e, at t = %g",
+		d.Eta, d.Test, size, d.Stderr, d.Time)
 	if d.Change > 0 {
 		text += fmt.Sprintf(": %.2g%% of its change until t = %g", 100*size/float64(d.Change), d.End)
 	}
