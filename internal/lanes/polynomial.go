@@ -87,22 +87,31 @@ const chunk = 32
 func (s *Polynomial) evalChunk(dst []float64, entry, row, lane int) {
 	var sums, products [chunk]float64
 	sum, product := sums[:len(dst)], products[:len(dst)]
-	for k := 0; k < len(s.slots); k++ {
-		weight, left := (*s.operands[k].Data)[entry&s.slots[k].mask], s.slots[k].factors
-		for p := range product {
-			if product[p] = weight; left == 0 {
+	factor := func(k int) []float64 { return (*s.operands[k].Data)[row&s.slots[k].mask+lane:][:len(dst)] }
+	for k := 0; k < len(s.slots); k += 1 + s.slots[k].factors {
+		weight, count := (*s.operands[k].Data)[entry&s.slots[k].mask], s.slots[k].factors
+		switch count {
+		case 0:
+			for p := range sum {
 				sum[p] += weight
 			}
-		}
-		for ; left > 0; left-- {
-			k++
-			for p, v := range (*s.operands[k].Data)[row&s.slots[k].mask+lane:][:len(dst)] {
-				if left > 1 {
-					product[p] *= v
-				} else {
-					sum[p] = fma(product[p], v, sum[p])
-				}
+			continue
+		case 1:
+			for p, v := range factor(k + 1) {
+				sum[p] = fma(weight, v, sum[p])
 			}
+			continue
+		}
+		// The weight goes in with the first pass; after that the scale is 1, which rounds nothing.
+		head, scale := factor(k+1), weight
+		for f := 2; f < count; f++ {
+			for p, v := range factor(k + f) {
+				product[p] = scale * head[p] * v
+			}
+			head, scale = product, 1
+		}
+		for p, v := range factor(k + count) {
+			sum[p] = fma(scale*head[p], v, sum[p])
 		}
 	}
 	if s.Finish&Root != 0 {
