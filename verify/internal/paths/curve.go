@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"math/bits"
+	"runtime"
 	"slices"
 
 	"github.com/sme/sme/internal/lanes"
@@ -24,9 +25,16 @@ type Course struct {
 	Marks    []int // the steps at which it is looked at, increasing from 0
 }
 
+// scalarBlock is a course's block in a browser. That has no vector lanes to fill, and a
+// block is the least that can be run, and that must end before a run can be stopped.
+const scalarBlock = 32
+
 // blockSize is doubled, which spreads the cost of each kernel's call, if the states
 // before and after a step and its normals then still fit a first-level cache of 32 kB.
 func (c Course) blockSize() int {
+	if runtime.GOARCH == "wasm" {
+		return scalarBlock
+	}
 	if !c.Equation && 2*len(c.Algorithm.Algorithm)+c.Algorithm.Normals <= 6 {
 		return 2 * BlockSize
 	}
@@ -304,7 +312,7 @@ func (w *courseWorker) finish() error {
 
 // Trace returns the first two entries of x on the first few paths, by path, entry and mark.
 func (c Course) Trace(ctx context.Context, seed uint64, paths int) ([][2][]float64, error) {
-	w := c.newWorker(seed, c.width(BlockSize))
+	w := c.newWorker(seed, c.width(min(c.blockSize(), BlockSize)))
 	traces := make([][2][]float64, min(paths, w.n))
 	if w.err == nil {
 		w.advance(ctx, 0, func(int) {
