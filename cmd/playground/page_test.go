@@ -168,15 +168,16 @@ func TestRunning(t *testing.T) {
 	p.has("#result", "sgd on bowl")
 	p.has("#problem", "softplus")
 	p.until(`$(".plots img").naturalWidth > 0`)
-	// The browser's kernels round otherwise, but give the same paths to all the digits of the table.
-	native := playground.Respond(t.Context(), playground.Request{Verb: "simulate", Rule: builtIn("sgd")}, nil)
-	rows := native.Sections[0].Tables[0].Rows
-	p.has("table", strings.Join(rows[len(rows)-1], ""))
 
 	p.click("[name=verb][value=verify]")
 	p.settle()
 	p.click("#run")
 	p.has("#result", "Order 1Confirmed", "Order 2Confirmed")
+	// The browser's kernels round otherwise, but give the same paths, and so the same means to seven digits.
+	native := playground.Respond(t.Context(), playground.Request{Verb: "verify", Rule: builtIn("sgd")}, nil)
+	for _, row := range native.Sections[0].Tables[0].Rows {
+		p.has("table", strings.Join(row[:3], ""))
+	}
 
 	p.click("[name=verb][value=simulate]")
 	p.retype("[name=paths]", "1e9")

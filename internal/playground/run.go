@@ -1,6 +1,7 @@
 package playground
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -15,11 +16,11 @@ import (
 )
 
 const (
-	// simulatedPaths gives smooth quartiles within about a second on a browser's one thread.
-	simulatedPaths = 1000
+	// By default a simulation takes a few seconds at most, on a browser's one thread. A tuned rule's paths have thousands of steps.
+	simulatedPaths, tunedPaths = 512, 64
 	// budget is about as long as someone waits at a page.
 	budget = 30 * time.Second
-	// seed is the command's default, so that the command repeats a run.
+	// seed is the command's default.
 	seed = 1
 )
 
@@ -110,9 +111,10 @@ func (j *job) simulate(ctx context.Context) error {
 	case len(s.etas) == 1:
 		opt.Eta = s.etas[0]
 	}
-	if opt.Paths == 0 {
-		opt.Paths = simulatedPaths
+	if j.rule.Tuning != nil {
+		opt.Paths = cmp.Or(opt.Paths, tunedPaths)
 	}
+	opt.Paths = cmp.Or(opt.Paths, simulatedPaths)
 	all, err := verify.SimulateAll(ctx, []*model.Instance{on}, opt)
 	if err != nil {
 		return err

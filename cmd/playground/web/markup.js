@@ -19,6 +19,9 @@ function copy(node) {
   const tag = prose.find((name) => name === node.localName);
   if (tag) return make(tag, {}, ...children);
   if (!mathematics.includes(node.localName)) throw new Error(`the page does not show <${node.localName}>`);
+  // A script is set closer to a bare letter than to a row of one.
+  const base = node.localName === "mrow" && /^msu[bp]/.test(node.parentElement?.localName ?? "") && !node.previousSibling;
+  if (base && children.length === 1 && children[0]) return children[0];
   // The font draws a prime raised already.
   if (node.localName === "msup" && /^[′″‴]$/.test(node.lastChild?.textContent ?? "")) return makeMath("mrow", {}, ...children);
   const kept = [...node.attributes].filter((a) => layout.includes(a.name)).map((a) => [a.name, a.value]);
