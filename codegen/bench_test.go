@@ -2,6 +2,7 @@ package codegen_test
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/sme/sme/generated/adam"
 	"github.com/sme/sme/generated/sgd"
 	"github.com/sme/sme/internal/lanes"
+	"gonum.org/v1/gonum/floats"
 )
 
 func quadratic(dim int) string {
@@ -70,6 +72,104 @@ func BenchmarkEmitted(b *testing.B) {
 			z, uniforms := slices.Repeat([]float64{1}, 3*dim), []float64{0.5}
 			for b.Loop() {
 				model.Step(z, 1, nil, uniforms)
+			}
+		})
+	}
+}
+
+// leastSquares is ½(⟨a, x⟩ − 1)² over the rows a of a table.
+type leastSquares [][]float64
+
+func (l leastSquares) Shape() (int, int, int) { return len(l[0]), len(l), 0 }
+
+func (l leastSquares) SampleGrad(dst, x []float64, row int, _ []float64) {
+	floats.ScaleTo(dst, floats.Dot(l[row], x)-1, l[row])
+}
+
+func (l leastSquares) mean(dst, u []float64, target float64) {
+	clear(dst)
+	for _, a := range l {
+		floats.AddScaled(dst, (floats.Dot(a, u)-target)/float64(len(l)), a)
+	}
+}
+
+func (l leastSquares) Grad(dst, x []float64)       { l.mean(dst, x, 1) }
+func (l leastSquares) HessVec(dst, _, u []float64) { l.mean(dst, u, 0) }
+
+// byHand is SGD and its equation of order 2, as one would write them for one objective.
+type byHand struct {
+	leastSquares
+	eta                   float64
+	g, hg, stage, end, sg []float64
+}
+
+func (m *byHand) Run(x []float64, t float64, steps int, random *rand.Rand) float64 {
+	for range steps {
+		m.SampleGrad(m.g, x, random.IntN(len(m.leastSquares)), nil)
+		for i, g := range m.g {
+			x[i] -= m.eta * g
+		}
+	}
+	return t + float64(steps)*m.eta
+}
+
+func (m *byHand) flow(x []float64, h float64) {
+	copy(m.stage, x)
+	copy(m.end, x)
+	for k, weight := range [4]float64{1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6} {
+		m.Grad(m.g, m.stage)
+		m.HessVec(m.hg, m.stage, m.g)
+		ahead := [4]float64{h / 2, h / 2, h}[k]
+		for i, g := range m.g {
+			drift := -g - m.eta/2*m.hg[i]
+			m.stage[i], m.end[i] = x[i]+ahead*drift, m.end[i]+weight*h*drift
+		}
+	}
+	copy(x, m.end)
+}
+
+func (m *byHand) Simulate(x []float64, t float64, steps, substeps int, random *rand.Rand) float64 {
+	h := m.eta / float64(substeps)
+	m.flow(x, h/2)
+	for left := steps * substeps; left > 0; left-- {
+		size := float64(1-2*random.IntN(2)) * math.Sqrt(m.eta*h)
+		m.SampleGrad(m.sg, x, random.IntN(len(m.leastSquares)), nil)
+		m.Grad(m.g, x)
+		for i, g := range m.g {
+			x[i] += size * (m.sg[i] - g)
+		}
+		m.flow(x, min(h, (float64(left)-0.5)*h))
+	}
+	return t + float64(steps)*m.eta
+}
+
+// BenchmarkBesideHandWritten times 100 steps of a generated package's Run and Simulate, and of plain Go. The target is 1.2 times.
+func BenchmarkBesideHandWritten(b *testing.B) {
+	const rows, size, eta = 16, 10, 0.01
+	random, table := rand.New(rand.NewPCG(1, 2)), make(leastSquares, rows)
+	vector := func() []float64 { return make([]float64, size) }
+	for r := range table {
+		table[r] = vector()
+		for j := range size {
+			table[r][j] = random.NormFloat64() / 4
+		}
+	}
+	for name, model := range map[string]interface {
+		Run(z []float64, t float64, steps int, random *rand.Rand) float64
+		Simulate(y []float64, t float64, steps, substeps int, random *rand.Rand) float64
+	}{
+		"generated": must(sgd.New(table, sgd.Params{}, eta))(b),
+		"by hand":   &byHand{table, eta, vector(), vector(), vector(), vector(), vector()},
+	} {
+		x := vector()
+		b.Run("Run/"+name, func(b *testing.B) {
+			for b.Loop() {
+				model.Run(x, 0, 100, random)
+			}
+		})
+		b.Run("Simulate/"+name, func(b *testing.B) {
+			for b.Loop() {
+				model.Simulate(x, 0, 100, 2, random)
 			}
 		})
 	}

@@ -1,9 +1,11 @@
 package model
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/internal/syntax"
@@ -173,18 +175,23 @@ func (s *scope) drawRows(at *syntax.Expr, tables []*syntax.Expr, names []string)
 		panic(at.Pos.Errorf("rows has %s for %s", count(len(tables), "table"), count(len(names), "name")))
 	}
 	l := formula.Label{Name: s.rename(names[0]), Law: formula.Rows}
+	rows := 0
 	for k, e := range tables {
 		n, data := s.numbersOf(e)
-		if k == 0 {
-			l.Shape = formula.Vector(n.Shape.Rows)
-		}
-		if n.Shape.Rank == 0 {
+		shape := n.Shape
+		rows = cmp.Or(rows, shape.Rows)
+		if shape.Rank == 0 {
 			panic(e.Pos.Errorf("rows takes vectors and matrices"))
 		}
-		if n.Shape.Rows != l.Shape.Rows {
-			panic(e.Pos.Errorf("this table has %s, but the first has %d", count(n.Shape.Rows, "row"), l.Shape.Rows))
+		if shape.Rows != rows {
+			panic(e.Pos.Errorf("this table has %s, but the first has %d", count(shape.Rows, "row"), rows))
 		}
-		table := s.table(e.Pos, s.unused(names[k]+"_rows"), n.Shape, data)
+		if s.data.pick != nil {
+			kept, width := s.data.pick(rows), len(data)/rows
+			shape.Rows, data = len(kept), slices.Concat(each.Of(kept, func(row int) []float64 { return data[row*width:][:width] })...)
+		}
+		l.Shape = formula.Vector(shape.Rows)
+		table := s.table(e.Pos, s.unused(names[k]+"_rows"), shape, data)
 		s.constant(names[k], formula.Row(s.rename(names[k]), l, table), "a noise")
 	}
 	s.draw(l, at.Pos)

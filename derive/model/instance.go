@@ -3,6 +3,7 @@ package model
 import (
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -24,7 +25,23 @@ type Instance struct {
 // parsed with apply to the problem's parameters too.
 func (r *Rule) On(problem Source) (_ *Instance, err error) {
 	defer fault.Catch(&err)
-	p, err := parseProblem(problem, r.scope.set.values, func(name string) bool {
+	return r.on(problem, newData(problem))
+}
+
+// Subsample returns the instance with the rows that a sample draws from cut down to a
+// number, chosen at random without replacement. Tables that have no more stay whole.
+func (in *Instance) Subsample(rows int, seed uint64) (_ *Instance, err error) {
+	defer fault.Catch(&err)
+	data := *in.Problem.scope.data
+	data.notes = nil
+	data.pick = func(all int) []int {
+		return slices.Sorted(slices.Values(rand.New(rand.NewPCG(seed, uint64(all))).Perm(all)[:min(rows, all)]))
+	}
+	return in.Rule.on(in.Problem.Source, &data)
+}
+
+func (r *Rule) on(problem Source, data *dataFiles) (*Instance, error) {
+	p, err := parseProblem(problem, data, r.scope.set.values, func(name string) bool {
 		return r.scope.fixed[name] != "" || r.State(name) >= 0 || name == dt.Name
 	})
 	if err != nil {

@@ -43,12 +43,11 @@ var declarations = []struct {
 func isCall(st syntax.Statement) bool { return st.Items[0].Target.Kind == syntax.Call }
 
 // parseProblem reads a problem. Names that are taken get a suffix in its symbols.
-func parseProblem(src Source, set Values, taken func(string) bool) (*Problem, error) {
+func parseProblem(src Source, data *dataFiles, set Values, taken func(string) bool) (*Problem, error) {
 	file, err := syntax.Parse(src.Name, src.Text)
 	if err != nil {
 		return nil, err
 	}
-	data := newData(src)
 	written := map[string]bool{}
 	visit(file, func(e *syntax.Expr) { written[e.Text] = written[e.Text] || e.Kind == syntax.Name })
 	read := func(dim int, sides formula.Shape) *Problem {

@@ -23,6 +23,8 @@ type dataFiles struct {
 	notes  []string
 	// spd has the random matrices, which take long to make, by their arguments.
 	spd map[[3]float64][]float64
+	// pick, if set, returns the rows that samples are drawn from, given how many there are.
+	pick func(all int) []int
 }
 
 func newData(source Source) *dataFiles {

@@ -27,14 +27,15 @@ func (model *Model) Run(z []float64, t float64, steps int, random *rand.Rand) fl
 // takes away its odd moments.
 func (model *Model) Simulate(y []float64, t float64, steps, substeps int, random *rand.Rand) float64 {
 	h, kick := model.eta/float64(substeps), model.stages[0]
-	for k := range steps * substeps {
-		now := t + float64(k)*h
-		model.Flow(y, now, h/2)
-		side := float64(1 - 2*random.IntN(2))
+	for k, count := 0, steps*substeps; k < count; k++ {
+		if k == 0 {
+			model.Flow(y, t, h/2)
+		}
+		now, side := t+(float64(k)+0.5)*h, float64(1-2*random.IntN(2))
 		model.draw(random, side)
-		model.Noise(kick, y, now+h/2, model.normalDraws, model.uniformDraws)
+		model.Noise(kick, y, now, model.normalDraws, model.uniformDraws)
 		addScaled(y, y, side*math.Sqrt(h), kick)
-		model.Flow(y, now+h/2, h/2)
+		model.Flow(y, now, min(h, (float64(count-k)-0.5)*h)) // two halves in one, but for the last
 	}
 	return t + float64(steps)*model.eta
 }

@@ -25,11 +25,14 @@ type OneByOne struct {
 
 // gather returns the first size entries of path p.
 func (b *OneByOne) gather(buffer *[]float64, from []float64, size, p int) []float64 {
-	*buffer = (*buffer)[:0]
-	for j := range size {
-		*buffer = append(*buffer, from[j*b.N+p])
+	if cap(*buffer) < size {
+		*buffer = make([]float64, size)
 	}
-	return *buffer
+	path := (*buffer)[:size]
+	for j := range path {
+		path[j] = from[j*b.N+p]
+	}
+	return path
 }
 
 func (b *OneByOne) scatter(to, path []float64, p int) {

@@ -2,16 +2,16 @@ package emitted
 
 import (
 	"bufio"
-	"encoding/binary"
 	"errors"
 	"io"
-	"math"
+	"slices"
+	"unsafe"
 )
 
 // This file and onebyone.go are also compiled into the program that runs emitted
 // packages, so they import only the standard library.
 
-// A message is a count, and that many float64, little-endian. A request is the
+// A message is a count, and that many numbers, all as float64 in this machine's order. A request is the
 // message (operation, t, h), then the states, the normals and the uniforms. Its
 // answer is one message.
 const (
@@ -25,7 +25,7 @@ const (
 type pipe struct {
 	in    *bufio.Reader
 	out   *bufio.Writer
-	bytes []byte
+	count [1]float64
 	err   error
 }
 
@@ -33,32 +33,35 @@ func newPipe(in io.Reader, out io.Writer) *pipe {
 	return &pipe{in: bufio.NewReaderSize(in, 1<<16), out: bufio.NewWriterSize(out, 1<<16)}
 }
 
+// raw returns the memory of some numbers.
+func raw(v []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(v))), 8*len(v))
+}
+
 func (p *pipe) send(messages ...[]float64) {
-	p.bytes = p.bytes[:0]
-	for _, m := range messages {
-		p.bytes = binary.LittleEndian.AppendUint64(p.bytes, uint64(len(m)))
-		for _, v := range m {
-			p.bytes = binary.LittleEndian.AppendUint64(p.bytes, math.Float64bits(v))
-		}
+	for _, m := range messages { // Flush reports the errors
+		p.count[0] = float64(len(m))
+		_, _ = p.out.Write(raw(p.count[:]))
+		_, _ = p.out.Write(raw(m))
 	}
 	if p.err == nil {
-		_, _ = p.out.Write(p.bytes) // Flush reports it
 		p.err = p.out.Flush()
 	}
 }
 
-// receive appends a message to dst[:0].
+// receive reads a message into dst, which grows if it must.
 func (p *pipe) receive(dst []float64) []float64 {
-	read := func(n int) []byte {
-		if p.bytes = append(p.bytes[:0], make([]byte, n)...); p.err == nil {
-			_, p.err = io.ReadFull(p.in, p.bytes)
+	read := func(v []float64) {
+		if p.err == nil {
+			_, p.err = io.ReadFull(p.in, raw(v))
 		}
-		return p.bytes
 	}
-	dst = dst[:0]
-	for data := read(8 * int(binary.LittleEndian.Uint64(read(8)))); len(data) > 0; data = data[8:] {
-		dst = append(dst, math.Float64frombits(binary.LittleEndian.Uint64(data)))
+	read(p.count[:])
+	if p.err != nil {
+		return dst[:0]
 	}
+	dst = slices.Grow(dst[:0], int(p.count[0]))[:int(p.count[0])]
+	read(dst)
 	return dst
 }
 
