@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/verify"
@@ -41,6 +42,7 @@ func newVerify() *cobra.Command {
 		"the test function, a scalar `EXPR` of the states (default f(x), with two more that see the mean and the noise)")
 	cmd.Flags().Var((*positive)(&opt.Handover), "handover", handoverUsage+"a fifth of the time, where the equation needs it)")
 	method := choiceFlag(cmd, "method", "Monte Carlo, or closed moment equations", "auto", "mc", "exact")
+	cmd.Flags().Var((*count)(&opt.Rows), "rows", "let the paths draw from this many random rows (default all, or a sample of a large table)")
 	cmd.Flags().DurationVar(&opt.Budget, "budget", 0, "stop after this long (default 60s, or no limit with --paths)")
 	paths.register(cmd, "run this many paths, in pairs, at each step size (default as many as the verdict needs)")
 	views.register(cmd)
@@ -53,10 +55,12 @@ func newVerify() *cobra.Command {
 		if cmd.Flags().Changed("budget") && opt.Budget <= 0 {
 			return errors.New("a budget is a positive time, like 30s")
 		}
+		began := time.Now()
 		rule, on, err := in.load(cmd, args[0], true)
 		if err != nil {
 			return err
 		}
+		opt.Spent = time.Since(began)
 		if claim != "" {
 			if opt.Claim, err = readClaim(cmd, claim, rule, on); err != nil {
 				return err

@@ -128,12 +128,16 @@ func Cubatures(means []*formula.Node, probe numeric.Point) (map[*formula.Node]nu
 	needed := func(n *formula.Node) bool {
 		return n.Op == formula.OpMean && slices.Contains([]formula.Law{formula.Normal, formula.Rademacher, formula.Bernoulli}, n.Label.Law)
 	}
+	isBound := func(l formula.Label) bool { return l.Name[0] == '#' }
+	nested := func(n *formula.Node) bool {
+		return len(slices.DeleteFunc(slices.Clone(n.Free()), func(l formula.Label) bool { return !isBound(l) || l.Law == formula.Basis })) > 1
+	}
 	for _, n := range slices.Backward(means) {
 		// Evaluating also refuses nested sums that would never end.
-		if !formula.Contains(func(m *formula.Node) bool { return len(m.Free()) > 1 || needed(m) }, n) {
+		if !formula.Contains(func(m *formula.Node) bool { return nested(m) || needed(m) }, n) {
 			continue
 		}
-		if !slices.ContainsFunc(n.Free(), func(l formula.Label) bool { return l.Name[0] == '#' }) {
+		if !slices.ContainsFunc(n.Free(), isBound) {
 			for _, l := range n.Free() {
 				e.Draw(l, make([]float64, l.Shape.Len())...)
 			}

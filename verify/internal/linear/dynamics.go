@@ -6,14 +6,13 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/verify/internal/moments"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Dynamics is the algorithm or the equation, on a problem.
@@ -216,6 +215,9 @@ func (d *Dynamics) stepLaw(constants numeric.Point, centre []float64) (law, erro
 	})
 }
 
+// roundedEigenvalue is the share of the largest below which one is taken for zero.
+const roundedEigenvalue = 1e-14
+
 // maxProbed is the largest state for which a quadratic diffusion matrix is taken apart.
 const maxProbed = 16
 
@@ -263,7 +265,7 @@ func (d *Dynamics) diffusionLaw(constants numeric.Point, centre []float64) (l la
 	eig.VectorsTo(&vectors)
 	values := eig.Values(nil)
 	for k, weight := range values {
-		if math.Abs(weight) <= 1e-14*floats.Norm(values, math.Inf(1)) {
+		if math.Abs(weight) <= roundedEigenvalue*floats.Norm(values, math.Inf(1)) {
 			weight = 0
 		}
 		l.outcomes = append(l.outcomes, outcome{weight, mat.NewDense(n, n+1, mat.Col(nil, k, &vectors))})

@@ -1,16 +1,16 @@
 package linear
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
 
+	"github.com/sme/sme/internal/formula"
+	"github.com/sme/sme/internal/numeric"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/combin"
-
-	"github.com/sme/sme/internal/formula"
-	"github.com/sme/sme/internal/numeric"
 )
 
 // maxOutcomeEntries bounds the numbers kept for all the outcomes of a random map.
@@ -116,19 +116,28 @@ func (l law) variance() (total float64) {
 }
 
 func (m *Map) lawBy(points int, constants numeric.Point, z []float64, solve func(*mat.Dense) (*mat.Dense, error)) (l law, err error) {
+	if solve == nil && m.overRows() != nil {
+		return m.overRows().law(constants, z)
+	}
 	e := m.at(constants, z)
 	if solve == nil && m.additive() {
 		return e.additiveLaw(points)
 	}
-	var unsolved error
-	err = e.outcomes(points, m.Out*(m.In+1), func(weight float64) {
-		g := e.affine()
-		if solve != nil && unsolved == nil {
-			g, unsolved = solve(g)
-		}
-		l.outcomes = append(l.outcomes, outcome{weight, g})
+	// The outcomes are the inner loop, since a mean over all rows is taken anew for each column.
+	e.eachColumn(func(column int, formulas []*formula.Node) {
+		k := 0
+		err = cmp.Or(err, e.outcomes(points, m.Out*(m.In+1), func(weight float64) {
+			if k == len(l.outcomes) {
+				l.outcomes = append(l.outcomes, outcome{weight, mat.NewDense(m.Out, m.In+1, nil)})
+			}
+			l.outcomes[k].g.SetCol(column, e.all(formulas))
+			k++
+		}))
 	})
-	if err = errors.Join(err, unsolved); err != nil {
+	for k := 0; k < len(l.outcomes) && solve != nil && err == nil; k++ {
+		l.outcomes[k].g, err = solve(l.outcomes[k].g)
+	}
+	if err != nil {
 		return l, err
 	}
 	rows, cols := l.outcomes[0].g.Dims()

@@ -6,40 +6,53 @@ import (
 	"maps"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/numeric"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Map is a vector function of the states, which may be random.
 type Map struct {
-	values   []*formula.Node
-	inputs   []*formula.Node
-	slopes   []*formula.Node // along the probes
-	probes   []formula.Label
-	labels   []formula.Label
+	values []*formula.Node
+	inputs []*formula.Node
+	slopes []*formula.Node // along the probes
+	probes []formula.Label
+	labels []formula.Label
+	// On a large table, a map runs on the vm: compiled if it is not random, and overRows if it draws one row.
+	compiled func() *compiled
+	overRows func() *overRows
 	In, Out  int
 	UsesTime bool
 }
 
 // NewMap prepares formulas of the given symbols for a problem.
-func NewMap(on *model.Instance, values, inputs []*formula.Node) (*Map, error) {
-	m := &Map{}
-	tangents := map[*formula.Node]*formula.Node{}
-	for _, z := range inputs {
-		z = on.Resize(z)
-		probe := formula.Label{Name: "probe " + z.Name, Law: formula.Normal, Shape: z.Shape}
-		m.inputs, m.probes, tangents[z] = append(m.inputs, z), append(m.probes, probe), formula.Noise("probe", probe)
-		m.In += z.Shape.Len()
-	}
-	for _, n := range singleSamples(values) {
-		n, err := on.Specialize(n)
+func NewMap(on *model.Instance, values, inputs []*formula.Node) (m *Map, err error) {
+	values = singleSamples(values)
+	for k, n := range values {
+		values[k], err = on.Specialize(n)
 		if err != nil {
 			return nil, err
 		}
-		m.values, m.slopes = append(m.values, n), append(m.slopes, formula.Directional(n, tangents))
+	}
+	m = newMap(values, each.Of(inputs, on.Resize))
+	if rows, others := on.Problem.Shape(); rows >= manyRows && others == 0 {
+		m.useVM()
+	}
+	return m, nil
+}
+
+func newMap(values, inputs []*formula.Node) *Map {
+	m := &Map{values: values, inputs: inputs, compiled: func() *compiled { return nil }, overRows: func() *overRows { return nil }}
+	tangents := map[*formula.Node]*formula.Node{}
+	for _, z := range inputs {
+		probe := formula.Label{Name: "probe " + z.Name, Law: formula.Normal, Shape: z.Shape}
+		m.probes, tangents[z] = append(m.probes, probe), formula.Noise("probe", probe)
+		m.In += z.Shape.Len()
+	}
+	for _, n := range values {
+		m.slopes = append(m.slopes, formula.Directional(n, tangents))
 		m.Out, m.UsesTime = m.Out+n.Shape.Len(), m.UsesTime || n.Uses(formula.Time)
 		for _, l := range n.Free() {
 			if !slices.Contains(m.labels, l) {
@@ -47,7 +60,7 @@ func NewMap(on *model.Instance, values, inputs []*formula.Node) (*Map, error) {
 			}
 		}
 	}
-	return m, nil
+	return m
 }
 
 // singleSamples makes formulas matrix-free. Where they are affine in a batch, it
@@ -119,12 +132,16 @@ type evaluation struct {
 	err error
 }
 
-func (m *Map) at(constants numeric.Point, z []float64) *evaluation {
+func (m *Map) point(constants numeric.Point, z []float64) numeric.Point {
 	point := maps.Clone(constants)
 	for _, in := range m.inputs {
 		point[in.Name], z = z[:in.Shape.Len()], z[in.Shape.Len():]
 	}
-	return &evaluation{Map: m, Evaluator: numeric.New(point)}
+	return point
+}
+
+func (m *Map) at(constants numeric.Point, z []float64) *evaluation {
+	return &evaluation{Map: m, Evaluator: numeric.New(m.point(constants, z))}
 }
 
 func (e *evaluation) all(nodes []*formula.Node) (out []float64) {
@@ -138,10 +155,9 @@ func (e *evaluation) all(nodes []*formula.Node) (out []float64) {
 	return out
 }
 
-// affine returns [Jacobian | value] for the outcome that has been drawn.
-func (e *evaluation) affine() *mat.Dense {
-	g := mat.NewDense(e.Out, e.In+1, nil)
-	g.SetCol(e.In, e.all(e.values))
+// eachColumn calls visit for each column of [Jacobian | value], with the probes set for it, and the formulas that give it.
+func (e *evaluation) eachColumn(visit func(column int, formulas []*formula.Node)) {
+	visit(e.In, e.values)
 	for _, probe := range e.probes {
 		e.Draw(probe, make([]float64, probe.Shape.Len())...)
 	}
@@ -151,16 +167,25 @@ func (e *evaluation) affine() *mat.Dense {
 		for j := range unit {
 			unit[j] = 1
 			e.Draw(probe, unit...)
-			g.SetCol(column, e.all(e.slopes))
+			visit(column, e.slopes)
 			unit[j], column = 0, column+1
 		}
 		e.Draw(probe, unit...)
 	}
+}
+
+// affine returns [Jacobian | value] for the outcome that has been drawn.
+func (e *evaluation) affine() *mat.Dense {
+	g := mat.NewDense(e.Out, e.In+1, nil)
+	e.eachColumn(func(column int, formulas []*formula.Node) { g.SetCol(column, e.all(formulas)) })
 	return g
 }
 
 // Value returns the value of a map that is not random.
 func (m *Map) Value(constants numeric.Point, z []float64) ([]float64, error) {
+	if m.compiled() != nil {
+		return m.compiled().value(m.point(constants, z)), nil
+	}
 	e := m.at(constants, z)
 	v := e.all(m.values)
 	return v, e.err
@@ -168,6 +193,9 @@ func (m *Map) Value(constants numeric.Point, z []float64) ([]float64, error) {
 
 // Affine returns [Jacobian | value] of a map that is not random.
 func (m *Map) Affine(constants numeric.Point, z []float64) (*mat.Dense, error) {
+	if m.compiled() != nil {
+		return m.compiled().affine(m.point(constants, z)), nil
+	}
 	e := m.at(constants, z)
 	g := e.affine()
 	return g, e.err

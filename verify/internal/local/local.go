@@ -22,10 +22,9 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/sme/sme/internal/fault"
 	"github.com/sme/sme/verify/internal/paths"
+	"golang.org/x/sync/errgroup"
 )
 
 // Point is a time, and values for the equation's states.
@@ -122,7 +121,7 @@ func Skipped(reason string) Result { return Result{Outcome: NotApplied, Reason: 
 const (
 	// ratio is that of neighbouring step sizes. The rungs reach from the problem's time scale
 	// to where rounding hides η²; with fast states they start lower, and so are fewer.
-	ratio, rungs, fastRungs = 3, 16, 10
+	ratio, rungs, fastRungs, fewestRungs = 3, 16, 10, 8
 	// The two lengths of the transient leave these shares of it.
 	transientLeft, transientLeftOtherwise = 1e-13, 1e-11
 	// mostWork bounds the test at ten to twenty seconds of one processor, and usualWork is what quadratures may take without need.
@@ -173,6 +172,7 @@ type test struct {
 	etas       []float64
 	ways       []way
 	fast, edge bool
+	short      bool     // the work is large, so the ladder has the fewest rungs
 	steps      int      // of the rule, in one that is tested
 	measured   [][]rung // by step size, then by way
 }
@@ -209,13 +209,12 @@ func directions(lengths []float64) (all [][]float64) {
 }
 
 // plan chooses the ladder and the ways, and returns how many nodes a cubature should and may have.
-func (t *test) plan() (wanted, most int, err error) {
-	code, err := t.Compile(t.Time / 1000)
-	if err != nil {
-		return 0, 0, err
-	}
+func (t *test) plan(code Code) (wanted, most int, err error) {
 	t.steps, t.edge = code.Steps, code.Equations[0].Projected
 	layout, count, top := code.Equations[0].Layout, rungs, t.Time/2
+	if t.short {
+		count = fewestRungs
+	}
 	t.ways, t.fast = []way{{pieces: 8}, {pieces: 11, skewed: true}}, layout.Decay > 0
 	lanes := float64(2 * count * len(t.Points))
 	if t.fast {
@@ -244,7 +243,13 @@ func (t *test) plan() (wanted, most int, err error) {
 	switch {
 	case work > allowed/4 && len(t.Points) >= 4*witnesses:
 		t.Points = everyOther(t.Points)
-		return t.plan()
+		return t.plan(code)
+	case work > allowed/4 && !t.fast && !t.short:
+		t.short = true
+		return t.plan(code)
+	case work > allowed/2 && len(t.Points) >= 2*witnesses:
+		t.Points = everyOther(t.Points)
+		return t.plan(code)
 	case work > allowed:
 		return 0, 0, errTooLarge
 	}
@@ -263,7 +268,11 @@ func everyOther(points []Point) (kept []Point) {
 
 // measure fills in the defects. Most of the work is often compiling, so the step sizes share the workers.
 func (t *test) measure(ctx context.Context, workers int) error {
-	wanted, most, err := t.plan()
+	code, err := t.Compile(t.Time / 1000)
+	if err != nil {
+		return err
+	}
+	wanted, most, err := t.plan(code)
 	if err != nil {
 		return err
 	}

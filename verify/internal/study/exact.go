@@ -6,11 +6,10 @@ import (
 	"fmt"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sme/sme/verify/internal/linear"
 	"github.com/sme/sme/verify/internal/paths"
 	"github.com/sme/sme/verify/internal/subject"
+	"gonum.org/v1/gonum/floats"
 )
 
 // closedSide is the algorithm or an equation, when its moment equations are closed.
@@ -123,7 +122,7 @@ func (s *study) runExact(ctx context.Context, sub *subject.Subject) (err error) 
 	s.Heading.Engine = ""
 	if ctx.Err() != nil {
 		s.unfinished = s.canExtend()
-		s.Heading.Stopped = "interrupted"
+		s.noteStop(ctx)
 	}
 	return nil
 }

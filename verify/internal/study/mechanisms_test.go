@@ -28,7 +28,7 @@ func spoilt(t *testing.T, rule string, change func(on *model.Instance, p *derive
 	change(sub.On, &wrong)
 	sub.Processes = slices.Insert(sub.Processes, 0, &wrong)
 	opt := Options{Sampling: subject.Sampling{Engine: subject.VM, Seed: 1, Workers: 1}, Budget: time.Hour}
-	return must(measure(t.Context(), sub, opt, paths.Share{}, nil)).Result()
+	return must(measure(t.Context(), sub, sub, opt, paths.Share{}, nil)).Result()
 }
 
 // hasten multiplies the drift of x by 1 + η^(α−1)/10, which leaves the order α − 1.

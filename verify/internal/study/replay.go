@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"time"
 
 	"github.com/sme/sme/verify/internal/paths"
@@ -25,10 +26,13 @@ func (s *study) startReplay(ctx context.Context, sub *subject.Subject, build sub
 		defer close(built)
 		program, unbuilt = sub.Emit(ctx, build)
 	}()
+	if s.Workers < runtime.NumCPU() { // the compiler would be one worker more
+		<-built
+	}
 	return func() (err error) {
 		if <-built; unbuilt != nil {
-			if ctx.Err() == nil {
-				s.Heading.Notes = append(s.Heading.Notes, fmt.Sprintf("the emitted code was not replayed: %v", unbuilt))
+			if why := cmp.Or(context.Cause(ctx), unbuilt); !errors.Is(why, context.Canceled) {
+				s.Heading.Notes = append(s.Heading.Notes, fmt.Sprintf("the emitted code was not replayed: %v", why))
 			}
 			return nil
 		}
@@ -65,10 +69,10 @@ func (s *study) replay(ctx context.Context, sub *subject.Subject, program subjec
 		return ends
 	}
 	vm, nudged, emitted := run(nil, first.Eta), run(nil, first.Eta*(1+nudge)), run(program, first.Eta)
-	if err := errors.Join(failures...); err != nil || ctx.Err() != nil {
+	if err := errors.Join(failures...); err != nil || errors.Is(ctx.Err(), context.Canceled) {
 		return err
 	}
-	why := "it would take over a quarter of the budget"
+	why := "it did not fit in the budget"
 	if brief.Err() == nil {
 		compared, err := compareEnds(vm, nudged, emitted)
 		if err != nil || compared > 0 {

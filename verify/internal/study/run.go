@@ -2,6 +2,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,8 +47,13 @@ type Options struct {
 	// beside it: one that sees the mean of every state, and one that sees their noise.
 	Test   string
 	Method Method
-	// Budget ends the search for a verdict. The default is a minute, or no limit if Paths is set.
+	// Budget ends the whole run. The default is a minute, or no limit if Paths is set.
 	Budget time.Duration
+	// Spent is the part of the budget that has gone already, as in reading the tables.
+	Spent time.Duration
+	// Rows is the most rows of a table that the paths draw from. By default a large one is cut down
+	// to a random sample, unless Paths, Method or Claim is set. The result then says so.
+	Rows int
 }
 
 // Run measures one share of the paths of a rule and its equations.
@@ -58,24 +64,62 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 	if opt.Method != "" && opt.Method != Exact && opt.Method != MonteCarlo {
 		return nil, fmt.Errorf("unknown method %q", opt.Method)
 	}
+	if opt.Rows < 0 || opt.Rows == 1 {
+		return nil, errors.New("the paths draw from 2 rows or more")
+	}
+	ctx, end := opt.budgeted(ctx)
+	defer end()
+	whole, err := newSubject(on, opt)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(whole.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
+		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\n" +
+			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
+	}
+	sub, err := subsample(whole, opt, 0)
+	if err != nil {
+		return nil, err
+	}
+	return measure(ctx, whole, sub, opt, shard, build)
+}
+
+func newSubject(on *model.Instance, opt Options) (*subject.Subject, error) {
 	sub, err := subject.New(on, opt.Test)
 	if err != nil {
 		return nil, err
 	}
-	if err := sub.AddEquations(opt.Orders, opt.Claim); err != nil {
-		return nil, err
-	}
-	if slices.ContainsFunc(sub.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
-		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\n" +
-			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
-	}
-	return measure(ctx, sub, opt, shard, build)
+	err = sub.AddEquations(opt.Orders, opt.Claim)
+	sub.HandOver(opt.Handover != 0)
+	return sub, err
 }
 
-// measure runs both tests on a subject that has its equations.
-func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
+var errBudget = errors.New("the budget ran out")
+
+// budgeted fills in the default budget, and returns a context that ends with it.
+func (opt *Options) budgeted(ctx context.Context) (context.Context, context.CancelFunc) {
+	if opt.Paths == 0 {
+		opt.Budget = cmp.Or(opt.Budget, time.Minute)
+	}
+	if opt.Budget == 0 {
+		return ctx, func() {}
+	}
+	return context.WithTimeoutCause(ctx, opt.Budget-opt.Spent, errBudget)
+}
+
+// noteStop records why the work ended early, if it did.
+func (s *study) noteStop(ctx context.Context) {
+	switch cause := context.Cause(ctx); {
+	case errors.Is(cause, errBudget):
+		s.Heading.Stopped = errBudget.Error()
+	case cause != nil:
+		s.Heading.Stopped = "interrupted"
+	}
+}
+
+// measure runs both tests on a subject that has its equations. The paths run on sub, which is whole or has a sample of its rows.
+func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
-	sub.HandOver(opt.Handover != 0)
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
 	rows, _ := sub.On.Problem.Shape()
 	s.tableSize = float64(rows * sub.On.Problem.Dim)
@@ -88,7 +132,12 @@ func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths
 	if s.Rarest, err = sub.Rarest(s.ladder[0].Eta); err != nil {
 		return nil, err
 	}
-	s.Local = sub.LocalTest(ctx, s.probe, opt.Budget/2, opt.Workers)
+	s.testLocally(ctx, whole, sub)
+	defer func() {
+		if err == nil && sub != whole {
+			err = s.compareSamples(ctx, whole)
+		}
+	}()
 	if err := s.measureTuned(ctx, sub); err != nil {
 		return nil, err
 	}
@@ -103,7 +152,8 @@ func measure(ctx context.Context, sub *subject.Subject, opt Options, shard paths
 		return nil, err
 	}
 	if opt.Engine == subject.Go {
-		if err := sub.UseEmitted(ctx, build); err != nil {
+		err = sub.UseEmitted(ctx, build)
+		if err != nil && ctx.Err() == nil {
 			return nil, err
 		}
 	}
@@ -122,6 +172,8 @@ func RunCompiled(ctx context.Context, setup func(eta float64) (paths.Setup, erro
 	if err := subject.Complete(&opt.Sampling); err != nil {
 		return nil, err
 	}
+	ctx, end := opt.budgeted(ctx)
+	defer end()
 	opt.Test = ""
 	s := &study{Options: opt, setup: setup, Record: Record{Orders: []subject.EquationText{{Order: order}}}}
 	s.Heading.Heading = subject.Heading{Format: subject.FormatVersion, Test: "the test function", Seed: opt.Seed, Engine: subject.Go}

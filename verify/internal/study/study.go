@@ -1,9 +1,7 @@
 package study
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"sync/atomic"
 	"time"
 
@@ -54,23 +52,20 @@ func (s *study) setSubsteps(k, substeps int) {
 	}
 }
 
-var errBudget = errors.New("the budget ran out")
+// samplingShare is the part of the budget after which sampling stops, to leave time for the replay.
+const samplingShare = 0.92
 
 // sample runs the Monte Carlo study.
-func (s *study) sample(parent context.Context) (err error) {
+func (s *study) sample(ctx context.Context) (err error) {
 	s.Record.Method, s.Rungs = MonteCarlo, nil
-	if s.Paths == 0 {
-		s.Budget = cmp.Or(s.Budget, time.Minute)
-	}
-	ctx, began := parent, time.Now()
-	if s.Budget != 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(parent, s.Budget, errBudget)
-		defer cancel()
-	}
 	pool := paths.Pool{Workers: s.Workers, Seed: s.Seed}
-	if s.Progress != nil && s.Paths == 0 {
-		pool.Done = func(int) { s.Progress(float64(time.Since(began)) / float64(s.Budget)) }
+	if deadline, limited := ctx.Deadline(); limited && s.Budget != 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadlineCause(ctx, deadline.Add(-time.Duration((1-samplingShare)*float64(s.Budget))), errBudget)
+		defer cancel()
+		if s.Progress != nil && s.Paths == 0 {
+			pool.Done = func(int) { s.Progress(1 - float64(time.Until(deadline))/float64(s.Budget)) }
+		}
 	}
 	if err = s.open(ctx); err == nil && s.Paths > 0 && s.Random {
 		err = s.sampleFixed(ctx, pool)
@@ -78,12 +73,7 @@ func (s *study) sample(parent context.Context) (err error) {
 		err = s.sampleAsNeeded(ctx, pool)
 	}
 	s.unfinished = ctx.Err() != nil && s.Paths == 0 && s.canExtend()
-	switch {
-	case parent.Err() != nil:
-		s.Heading.Stopped = "interrupted"
-	case ctx.Err() != nil:
-		s.Heading.Stopped = errBudget.Error()
-	}
+	s.noteStop(ctx)
 	return err
 }
 

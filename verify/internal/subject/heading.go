@@ -22,6 +22,8 @@ type Heading struct {
 	Seed    uint64             `json:"seed"`
 	// Handover is how long the algorithm ran before the equation took over from it, or 0.
 	Handover float64 `json:"handover,omitempty"`
+	// Rows is the size of the random sample of a table's rows that the paths drew from, or 0 if they had all.
+	Rows int `json:"rows,omitempty"`
 	// Engine is "vm" or "go", or empty if no path was run.
 	Engine Engine `json:"engine,omitempty"`
 	// Replayed says that the emitted code gave the same paths as the VM.

@@ -37,9 +37,9 @@ type Probe struct {
 	Handover float64
 }
 
-// LocalTest runs the local test of each equation. A budget of 0 is none.
-func (s *Subject) LocalTest(ctx context.Context, probe Probe, budget time.Duration, workers int) []local.Result {
-	problem, err := s.localProblem(probe)
+// LocalTest runs the local test of each equation. The probe's path is one of the guide, which may have fewer rows. A budget of 0 is none.
+func (s *Subject) LocalTest(ctx context.Context, guide *Subject, probe Probe, budget time.Duration, workers int) []local.Result {
+	problem, err := s.localProblem(guide, probe)
 	problem.Budget = budget
 	if err != nil {
 		return slices.Repeat([]local.Result{local.Skipped(firstLine(err.Error()))}, len(s.Orders))
@@ -56,7 +56,7 @@ func firstLine(text string) string {
 	return line
 }
 
-func (s *Subject) localProblem(probe Probe) (local.Problem, error) {
+func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, error) {
 	rows, _ := s.On.Problem.Shape()
 	p := local.Problem{Compile: s.localCode, FromStart: probe.Handover == 0, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
 	p.Time = min(probe.Eta*float64(probe.Steps), 1/probe.Rate)
@@ -80,7 +80,7 @@ func (s *Subject) localProblem(probe Probe) (local.Problem, error) {
 	if err := s.checkSmooth(); err != nil {
 		return p, err
 	}
-	code, err := s.localCode(probe.Eta)
+	code, err := guide.localCode(probe.Eta)
 	if err != nil {
 		return p, err
 	}
