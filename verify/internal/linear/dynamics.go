@@ -170,12 +170,12 @@ func (d *Dynamics) Local(constants numeric.Point, z []float64) (mean []float64, 
 		}
 		return mat.Col(nil, d.Size, s.Mean), s.Noise(make([]float64, d.Size)), nil
 	case d.Discrete:
-		if mean, covariance, err = d.mean.at(constants, z).spread(finePoints); err == nil {
+		if mean, covariance, err = d.mean.spread(constants, z); err == nil {
 			floats.Sub(mean, z)
 		}
 		return mean, covariance, err
 	case d.noise != nil:
-		_, covariance, err = d.noise.at(constants, z).spread(finePoints)
+		_, covariance, err = d.noise.spread(constants, z)
 	case d.diffusion != nil:
 		var entries []float64
 		entries, err = d.diffusion.Value(constants, z)

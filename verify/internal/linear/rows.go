@@ -91,11 +91,11 @@ func (r *overRows) points(constants numeric.Point, z []float64) (points []numeri
 	return points, nil
 }
 
-// moments returns the mean and the covariance of the entries of [Jacobian | value], by columns.
-func (r *overRows) moments(points []numeric.Point) (mean []float64, covariance *mat.SymDense) {
+// moments returns the mean and the covariance of the entries of the given columns of the Jacobian, and then of the value.
+func (r *overRows) moments(at numeric.Point, columns []numeric.Point) (mean []float64, covariance *mat.SymDense) {
 	r.Lock()
 	defer r.Unlock()
-	rows, size := r.labels[0].Shape.Rows, r.Out*(r.In+1)
+	rows, size := r.labels[0].Shape.Rows, r.Out*(len(columns)+1)
 	numbers, block, flipped := lanes.Alloc(rowBlock), lanes.Alloc(size*rowBlock), lanes.Alloc(size*rowBlock)
 	centre, sums, squares := make([]float64, size), make([]float64, size), lanes.Alloc(size*size)
 	for _, m := range []*vm.Machine{r.value, r.slope} {
@@ -108,10 +108,10 @@ func (r *overRows) moments(points []numeric.Point) (mean []float64, covariance *
 		for p := range numbers {
 			numbers[p] = float64(first + min(p, count-1))
 		}
-		for column, point := range points {
+		for column, point := range columns {
 			run(block[column*r.Out*rowBlock:], r.slope, point)
 		}
-		run(block[r.In*r.Out*rowBlock:], r.value, points[0])
+		run(block[len(columns)*r.Out*rowBlock:], r.value, at)
 		for j := range size {
 			entry := block[j*rowBlock:][:rowBlock]
 			if first == 0 { // sums are taken about the first block's mean, lest they cancel
@@ -137,7 +137,7 @@ func (r *overRows) law(constants numeric.Point, z []float64) (l law, err error) 
 	if err != nil {
 		return l, err
 	}
-	mean, covariance := r.moments(points)
+	mean, covariance := r.moments(points[0], points)
 	matrix := func(entries []float64) *mat.Dense { return mat.DenseCopyOf(mat.NewDense(r.In+1, r.Out, entries).T()) }
 	l.mean = matrix(mean)
 	var eig mat.EigenSym
@@ -158,4 +158,22 @@ func (r *overRows) law(constants numeric.Point, z []float64) (l law, err error) 
 		l.outcomes = append(l.outcomes, outcome{weight, matrix(mat.Col(nil, k, &vectors))})
 	}
 	return l, nil
+}
+
+// spread returns the mean and the covariance of a map's value.
+func (m *Map) spread(constants numeric.Point, z []float64) ([]float64, *mat.Dense, error) {
+	r := m.overRows()
+	if r == nil {
+		return m.at(constants, z).spread(finePoints)
+	}
+	means, err := r.means.Value(constants, z)
+	if err != nil {
+		return nil, nil, err
+	}
+	point := m.point(constants, z)
+	for _, symbol := range r.symbols[len(m.inputs):] {
+		point[symbol.Name], means = means[:symbol.Shape.Len()], means[symbol.Shape.Len():]
+	}
+	mean, covariance := r.moments(point, nil)
+	return mean, mat.DenseCopyOf(covariance), nil
 }

@@ -32,6 +32,10 @@ func TestLargeTablesGiveTheSameSystem(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		_, covariance, err := d.Local(constants, z)
+		if want := s.Noise([]float64{0, 0}); err != nil || !mat.EqualApprox(covariance, want, 1e-13) {
+			t.Errorf("the covariance of a step is %v, want %v: %v", covariance, want, err)
+		}
 		systems = append(systems, s)
 	}
 	a, b, at := systems[0], systems[1], []float64{0.7, -1.3}
