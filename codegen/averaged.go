@@ -2,6 +2,7 @@ package codegen
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"math"
@@ -71,6 +72,12 @@ func newTube(c *Compiled, y []float64, t float64) (*tube, error) {
 
 // estimate returns the entries of an estimator's formulas, which are NaN if it fails.
 func (u *tube) estimate(e *stationary.Estimator, y []float64, t float64) (values, stderr [][]float64) {
+	select {
+	case <-u.c.Stop:
+		u.err = cmp.Or(u.err, context.Canceled)
+		return nil, nil
+	default:
+	}
 	point := maps.Clone(u.c.setting.Point)
 	point[formula.Time.Name] = []float64{t}
 	for _, z := range u.c.plan.Equation {

@@ -51,6 +51,8 @@ type Layout struct {
 // run in batches of paths. It is safe for concurrent use.
 type Compiled struct {
 	Layout
+	// Stop, once it is closed, cuts short the estimates of an averaged equation, whose drift is then NaN.
+	Stop                             <-chan struct{}
 	plan                             *plan.Plan
 	setting                          *kernel.Setting
 	step, drift, noise, column, edge *vm.Program

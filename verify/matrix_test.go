@@ -19,7 +19,7 @@ func TestMatrixRules(t *testing.T) {
 			in := on(t, "rules/"+c.rule+".sme", "problems/"+c.problem+".sme")
 			text := must(must(derive.Derive(in.Rule, derive.Options{}))(t).Write(derive.Layout{Format: derive.Claim}))(t)
 			for want, text := range map[verify.Verdict]string{verify.Confirmed: text, verify.Refuted: strings.Replace(text, c.right, c.wrong, 1)} {
-				if r := run(t, in, verify.Options{Claim: claim(t, in, text), Sampling: verify.Sampling{Paths: 512, Engine: verify.VM}}); r.Verdict() != want {
+				if r := run(t, in, verify.Options{Claim: claim(t, in, text), Sampling: verify.Sampling{Engine: verify.VM}}); r.Verdict() != want {
 					t.Errorf("want %s, got\n%v", want, r)
 				}
 			}

@@ -4,9 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sme/sme/internal/numeric"
+	"gonum.org/v1/gonum/mat"
 )
 
 // The control variate of an observation φ at a later step is Σₖ (λₖ + Mₖδₖ)·ξₖ,
@@ -21,7 +20,7 @@ import (
 
 const (
 	// maxQuadratic is the largest state for which M is used.
-	maxQuadratic = 12
+	maxQuadratic = 32
 	// runaway is the growth at which a noiseless path is taken to have diverged. Sums taken about it would lose their digits.
 	runaway = 1e6
 	// maxControlEntries bounds the Jacobians that are kept; past it there is no control variate.
@@ -106,8 +105,9 @@ type linearisation struct {
 func (r *Rung) follow() error {
 	a := r.Algorithm
 	size := len(a.Equation)
-	r.stencil = stencil{size, size <= maxQuadratic}
-	controlled := r.Random() && a.Noisy && r.Steps*r.stencil.features()*max(size, r.observations()) <= maxControlEntries
+	fits := func(s stencil) bool { return r.Steps*s.features()*max(size, r.observations()) <= maxControlEntries }
+	r.stencil = stencil{size, size <= maxQuadratic && fits(stencil{size, true})}
+	controlled := r.Random() && a.Noisy && fits(r.stencil)
 	n := 1
 	if controlled {
 		n = r.stencil.points()

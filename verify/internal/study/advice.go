@@ -58,7 +58,7 @@ func (s *study) advise() advice {
 		findings := s.findings(j, e)
 		verdict, test := j.Overall(findings)
 		f := findings[test]
-		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.work()*max(s.tableSize/smallTable, 1) < cheapWork {
+		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.work()*max(s.driftWork/smallTable, 1) < cheapWork {
 			s.narrow(&a, e, 0, findings[0].Term)
 		}
 		if verdict != judge.Inconclusive || j.Local == local.Failed {

@@ -121,13 +121,12 @@ func (s *study) noteStop(ctx context.Context) {
 func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
-	rows, _ := sub.On.Problem.Shape()
-	s.tableSize = float64(rows * sub.On.Problem.Dim)
+	s.driftWork, sub.Stop = sub.DriftWork(), ctx.Done()
 	if s.epoch, err = sub.Epoch(); err != nil {
 		return nil, err
 	}
 	if err := s.plan(); err != nil {
-		return nil, err
+		return nil, sub.Stopped(ctx, err)
 	}
 	if s.Rarest, err = sub.Rarest(s.ladder[0].Eta); err != nil {
 		return nil, err
@@ -138,7 +137,8 @@ func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shar
 			err = s.compareSamples(ctx, whole)
 		}
 	}()
-	if err := s.measureTuned(ctx, sub); err != nil {
+	err = s.measureTuned(ctx, sub)
+	if err != nil && ctx.Err() == nil {
 		return nil, err
 	}
 	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {

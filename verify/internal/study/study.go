@@ -2,6 +2,7 @@ package study
 
 import (
 	"context"
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -16,8 +17,8 @@ type study struct {
 	shard  paths.Share
 	setup  func(eta float64) (paths.Setup, error)
 	ladder []RungPlan
-	// tableSize is the problem's rows times its dimension, or 0 if that is not known.
-	tableSize float64
+	// driftWork is that of one drift, or 0 if it is not known.
+	driftWork float64
 	// probe is a fine step size for the whole time, for the one path that the local test and the count of digits follow.
 	probe subject.Probe
 	rungs []*paths.Rung
@@ -34,7 +35,7 @@ func (s *study) open(ctx context.Context) error {
 			return err
 		}
 		rung, err := paths.NewRung(setup, plan.Checkpoints, len(s.Tests) > 1)
-		if err != nil {
+		if err != nil || ctx.Err() != nil {
 			return err
 		}
 		s.rungs, s.Random = append(s.rungs, rung), setup.Random()
@@ -71,6 +72,9 @@ func (s *study) sample(ctx context.Context) (err error) {
 		err = s.sampleFixed(ctx, pool)
 	} else if err == nil {
 		err = s.sampleAsNeeded(ctx, pool)
+	}
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) { // averages were cut short
+		err = nil
 	}
 	s.unfinished = ctx.Err() != nil && s.Paths == 0 && s.canExtend()
 	s.noteStop(ctx)

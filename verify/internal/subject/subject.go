@@ -4,6 +4,7 @@ package subject
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/verify/internal/paths"
 )
@@ -24,7 +26,9 @@ type Subject struct {
 	Processes []*derive.Process
 	Orders    []EquationText
 	Notes     []string
-	program   Program // if the emitted code runs the paths
+	// Stop, once it is closed, cuts short the estimates of averages, which then are NaN.
+	Stop    <-chan struct{}
+	program Program // if the emitted code runs the paths
 }
 
 // EquationText is an equation as it is shown.
@@ -86,6 +90,7 @@ func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
 		if err != nil {
 			return setup, err
 		}
+		c.Stop = s.Stop
 		setup.Algorithm, err = s.system(c, program, k, eta)
 		if err != nil {
 			return setup, err
@@ -210,4 +215,25 @@ func (s *Subject) CheckTest() error {
 		}
 	}
 	return nil
+}
+
+// Stopped returns the error of a preparation, or the reason why it was cut short.
+func (s *Subject) Stopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil && s.Processes[0].Chain != nil {
+		return fmt.Errorf("stopped while the averages were estimated, before any path: %w", context.Cause(ctx))
+	}
+	return err
+}
+
+// DriftWork returns about what one drift costs, in entries of the problem's table.
+func (s *Subject) DriftWork() float64 {
+	const decomposition = 30 // for each entry of the matrix
+	rows, _ := s.On.Problem.Shape()
+	work := s.On.Problem.Dim
+	formula.Walk(func(n *formula.Node) {
+		if n.Op == formula.OpSpectral {
+			work += decomposition * s.On.Problem.Sizes().Of(n.Shape.Rows)
+		}
+	}, each.Of(s.Processes[len(s.Orders)-1].Drift, formula.MatrixFree)...)
+	return float64(rows * work)
 }
