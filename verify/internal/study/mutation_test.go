@@ -205,7 +205,7 @@ func (c *counts) mutate(tb testing.TB, on *model.Instance, budget time.Duration,
 		sub := *right
 		sub.Processes = []*derive.Process{q, cmp.Or(steering, p)}
 		opt := Options{Sampling: subject.Sampling{Engine: subject.VM, Seed: 1, Workers: 1, Paths: fixedPaths}, Budget: budget}
-		r, err := measure(tb.Context(), &sub, opt, paths.Share{}, nil)
+		r, err := measure(tb.Context(), &sub, &sub, opt, paths.Share{}, nil)
 		if err != nil {
 			tb.Logf("%s: %v", on.Rule.Source.Name, err)
 			return &Result{Orders: []OrderResult{{Judgement: Judgement{Verdict: judge.Inconclusive}}}}
