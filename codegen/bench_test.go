@@ -28,7 +28,8 @@ func logistic(rows, dim int) string {
 		}
 		table[r] = strings.ReplaceAll(fmt.Sprintf("%.3f", row), " ", ",")
 	}
-	return fmt.Sprintf("noise a, y ~ rows([%s], sign(linspace(-1, 1, %d)))\nf(x) = softplus(-y*dot(a, x))\nstart x = ones(%d)", strings.Join(table, ","), rows, dim)
+	return fmt.Sprintf("noise a, y ~ rows([%s], sign(linspace(-1, 1, %d)))\nf(x) = softplus(-y*dot(a, x))\nstart x = ones(%d)",
+		strings.Join(table, ","), rows, dim)
 }
 
 // BenchmarkBatch times each function of the vector engine, without its random numbers.

@@ -58,8 +58,9 @@ type Compiled struct {
 	step, drift, noise, column, edge *vm.Program
 	takeOver                         func() (*vm.Program, error) // few runs need it
 	tube                             func() (*tube, error)       // if it is Averaged
-	firstNoisy                       int                         // the entry of the equation that takes the first normal, if its noise is factored
-	sizes                            formula.Sizes
+	// the entry of the equation that takes the first normal, if its noise is factored
+	firstNoisy int
+	sizes      formula.Sizes
 }
 
 // maxFactored bounds the entries of state whose diffusion matrix is factored, at a cubic cost, on each path and substep.

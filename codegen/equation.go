@@ -21,12 +21,15 @@ func (g *generator) equationMethods() []jen.Code {
 	}
 	g.needsNodes = g.unit.Helpers["Quadrature"] || g.plan.Factored()
 	if g.plan.Factored() {
-		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"), jen.Id("y, t")).Comment("New has checked that it works"),
-			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"), count(g.plan.Equation[g.plan.Noisiest].At, field("dim")))}
+		noise = []jen.Code{jen.Id("_").Op("=").Add(field("Diffusion")).Call(field("matrix"),
+			jen.Id("y, t")).Comment("New has checked that it works"),
+			g.unit.Helper("correlate").Call(jen.Id("dst"), field("matrix"), jen.Id("normals"),
+				count(g.plan.Equation[g.plan.Noisiest].At, field("dim")))}
 	}
 	methods := []jen.Code{
 		doc("Drift sets dst to the equation's drift at y.", receiver().Id("Drift").Params(slice("dst", "y"), t).Block(drift...)),
-		doc("Noise sets dst to a random vector with mean zero, whose covariance is the\ndiffusion matrix at y, up to the powers of η that the order leaves out.",
+		doc("Noise sets dst to a random vector with mean zero, whose covariance is the\n"+
+			"diffusion matrix at y, up to the powers of η that the order leaves out.",
 			receiver().Id("Noise").Params(slice("dst", "y"), t, slice("normals", "uniforms")).Block(noise...)),
 	}
 	if g.plan.Chain != nil {
@@ -41,7 +44,8 @@ func (g *generator) takeOverMethod() []jen.Code {
 	if !g.plan.Handover {
 		return nil
 	}
-	body := g.body(method{states: g.plan.Equation, inputs: g.plan.Algorithm, from: "z", to: "y", prefix: "first ", results: g.plan.Programs.TakeOver})
+	body := g.body(method{states: g.plan.Equation, inputs: g.plan.Algorithm, from: "z", to: "y", prefix: "first ",
+		results: g.plan.Programs.TakeOver})
 	return []jen.Code{doc("TakeOver sets y to the equation's states, from the algorithm's states z at time t. This\n"+
 		"equation does not hold from Start: Run the algorithm for a short time, and take over from it.",
 		receiver().Id("TakeOver").Params(slice("y", "z"), jen.Id("t").Float64()).Block(body...))}

@@ -101,7 +101,8 @@ func Generate(p *derive.Process, opt Options) (_ Package, err error) {
 		g.params = append(g.params, model.Param{Name: "tunedEta", Symbol: formula.TunedEta, Value: t.Eta, HasValue: true})
 	}
 	g.unit = &gocode.Unit{Receiver: "model", Helpers: g.parts(), Tables: map[*formula.Node]string{},
-		Globals: gocode.NewNames(supportNames() + " math rand errors model problem z y t dst x0 probe guess normals uniforms row Model Params Objective Problem New")}
+		Globals: gocode.NewNames(supportNames() + " math rand errors model problem z y t dst x0 probe guess normals uniforms row Model " +
+			"Params Objective Problem New")}
 	if g.plan.Project != nil {
 		g.unit.Globals["h"] = true
 	}

@@ -118,7 +118,8 @@ func main() {
 		if m.Diffusion(diffusion, q.Y, q.T) != nil {
 			diffusion = nil
 		}
-		a := map[string]any{"Start": slices.Concat(z, y, []float64{t}), "Step": step, "Drift": drift, "Noise": noise, "Flow": flow, "Diffusion": diffusion}
+		a := map[string]any{"Start": slices.Concat(z, y, []float64{t}), "Step": step,
+			"Drift": drift, "Noise": noise, "Flow": flow, "Diffusion": diffusion}
 		random := rand.New(rand.NewPCG(1, 2))
 		a["Allocations"] = testing.AllocsPerRun(2, func() { m.Run(z, t, 1, random); m.Simulate(y, t, 1, 1, random) })
 		answers = append(answers, a)
@@ -164,7 +165,8 @@ func (m *module) add(t *testing.T, e *derive.Equation) int {
 		t.Fatal(err)
 	}
 	m.imports += fmt.Sprintf("\t\"outside/%s\"\n", name)
-	m.table += fmt.Sprintf("\tfunc(eta float64) (model, []float64, error) { m, err := %s.New(%[1]s.NewProblem(), %[1]s.DefaultParams(), eta); return m, %[1]s.NewProblem().Start(), err },\n", name)
+	m.table += fmt.Sprintf("\tfunc(eta float64) (model, []float64, error) { m, err := %s.New(%[1]s.NewProblem(), %[1]s.DefaultParams(), "+
+		"eta); return m, %[1]s.NewProblem().Start(), err },\n", name)
 	m.count++
 	return m.count - 1
 }
@@ -173,7 +175,8 @@ func (m *module) command(t *testing.T, stdin []byte, args ...string) []byte {
 	t.Helper()
 	cmd := exec.Command("go", args...)
 	var stderr bytes.Buffer
-	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = m.dir, bytes.NewReader(stdin), &stderr, append(os.Environ(), "GOWORK=off", "GOFLAGS=-buildvcs=false")
+	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.Env = m.dir, bytes.NewReader(stdin), &stderr,
+		append(os.Environ(), "GOWORK=off", "GOFLAGS=-buildvcs=false")
 	out, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("go %v: %v\n%s%s", args, err, out, &stderr)
@@ -252,16 +255,23 @@ var awkward = [][2]string{
 	{"shuffle n; noise z ~ normal; x -= eta*(grad(f[i], past(x, 2)) + z)", "bowl"},
 	{"param H = 2, M = 3; noise z ~ normal; h(y) = y - eta*(grad(f[i], y) + z); x' = mean(M, iterate(h, H, x))", "bowl"},
 	{"state x, w; param lam = 0.4; y = x - eta*grad(f[i], x); x = clip(sign(y)*max(abs(y) - eta*lam, 0), -1, 0.8); w = max(w, x)", "bowl"},
-	{"state type, func; state scalar range\nparam math = 0.5, lambda = 2, count = 3, mean = 0.1, t0 = 1, tmp0 = 0.2, beta = 0.3, Beta = 0.4, n = 2, i = 1, model = 1.5, dst = 1\nstart range = 1\n" +
-		"len = grad(f[i], type)\ntype' = type - eta*(math*len + func/(lambda*count) - (mean - (t0 + tmp0)))/range\nfunc' = func + eta*(-type^2*beta + 1/2*Beta*(n^i)^model*dst)\nrange' = range + eta*dot(len, len)", "skewed"},
+	{"state type, func; state scalar range\n" +
+		"param math = 0.5, lambda = 2, count = 3, mean = 0.1, t0 = 1, tmp0 = 0.2, beta = 0.3, Beta = 0.4, n = 2, i = 1, model = 1.5, dst = " +
+		"1\nstart range = 1\n" +
+		"len = grad(f[i], type)\ntype' = type - eta*(math*len + func/(lambda*count) - (mean - (t0 + tmp0)))/range\n" +
+		"func' = func + eta*(-type^2*beta + 1/2*Beta*(n^i)^model*dst)\nrange' = range + eta*dot(len, len)", "skewed"},
 	{"param B = 3\nbatch B\ng = grad(f[i], x)\nx' = x - eta*g/norm(g)*f[j](x)", "skewed"},
-	{"noise scalar u ~ bernoulli(0.3); noise r ~ rademacher; noise scalar w ~ normal\nx' = x - eta*(u*tanh(r + grad(f, x)) + w*abs(x)^1.3)", "gaussian"},
+	{"noise scalar u ~ bernoulli(0.3); noise r ~ rademacher; noise scalar w ~ normal\nx' = x - eta*(u*tanh(r + grad(f, x)) + w*abs(x)^1.3)",
+		"gaussian"},
 	{"noise xi ~ normal\nx' = x - eta*grad(f, x + 0.3*xi)", "logistic-line"},
 	{"field F\nx' = x - eta*(transpose(jac(F[i], x))*F[j](x) + trace(jac(F, x))*x + diag(jac(F, x)))", "game"},
 	{"state x, v\nnoise xi ~ normal\nx' = x + eta*v\nv' = v - eta*(v + grad(f[i], x)) + sqrt(eta)*xi", "well"},
 	{"x' = x - eta*clip(grad(f[i], x), -0.3, 0.3)*exp(-t)*erf(x)*log(2 + cos(x))*sigmoid(x)*pi", "skewed"},
-	{"rmsprop", "param s = 0.5, p = 0.4\nnoise a ~ rows([[1, 2, 0], [0, 1, -1]]); noise b ~ rows([1, 2, 4]); noise m ~ bernoulli(p); noise scalar r ~ rademacher\nM = [[1, s, 0], [0, 2, 1]]\nf(x) = b*dot(a*m, x)^2 + norm(M*x)^2 + r*x[2]\nstart x = [1, 2, 3]"},
-	{"adam", "M = spd(5, 10, 1)\nnoise a, y ~ rows(spd(5, 3, 2), linspace(-1, 2, 5))\nf(x) = softplus(-y*dot(a, x)) + dot(x, M*x)\nstart x = ones(5)"},
+	{"rmsprop", "param s = 0.5, p = 0.4\n" +
+		"noise a ~ rows([[1, 2, 0], [0, 1, -1]]); noise b ~ rows([1, 2, 4]); noise m ~ bernoulli(p); noise scalar r ~ rademacher\n" +
+		"M = [[1, s, 0], [0, 2, 1]]\nf(x) = b*dot(a*m, x)^2 + norm(M*x)^2 + r*x[2]\nstart x = [1, 2, 3]"},
+	{"adam", "M = spd(5, 10, 1)\nnoise a, y ~ rows(spd(5, 3, 2), linspace(-1, 2, 5))\nf(x) = softplus(-y*dot(a, x)) + dot(x, M*x)\n" +
+		"start x = ones(5)"},
 	{"adam", "network"},
 	{"newton", "network"},
 	{"state matrix x, P; state r, c; state scalar s; noise z ~ rademacher; start P = I, r = 1, c = 1; g = grad(f[i], past(x, 1))\n" +
@@ -302,7 +312,8 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 		c := must(codegen.Compile(must(e.Process())(t), e.On, eta))(t)
 		b := must(c.Batch(n))(t)
 		positive := func() float64 { return 0.3 + random.Float64() }
-		z, y, normals, uniforms := fill(len(c.Algorithm), positive), fill(len(c.Equation), positive), fill(c.Normals, random.NormFloat64), fill(c.Uniforms, random.Float64)
+		z, y, normals, uniforms := fill(len(c.Algorithm), positive), fill(len(c.Equation), positive), fill(c.Normals, random.NormFloat64),
+			fill(c.Uniforms, random.Float64)
 		if orders := c.Memory * n; e.Rule.Features.Shuffle != nil { // an order of rows is no vector of any numbers
 			for j := range orders {
 				z[len(z)-orders+j] = c.Algorithm[len(c.Algorithm)-c.Memory+j/n]
@@ -322,7 +333,8 @@ func TestEmittedCodeAgreesWithVM(t *testing.T) {
 		if !numeric.Finite(slices.Concat(step, noise, y)) {
 			t.Fatalf("%s on %s is not finite", pair[0], pair[1])
 		}
-		want = append(want, answer{Start: slices.Concat(c.Algorithm, c.Equation, []float64{c.Time}), Step: lane(step), Noise: lane(noise), Flow: lane(y)})
+		want = append(want, answer{Start: slices.Concat(c.Algorithm, c.Equation, []float64{c.Time}), Step: lane(step), Noise: lane(noise),
+			Flow: lane(y)})
 	}
 	for k, got := range m.ask(t, queries) {
 		if w := want[k]; !near(slices.Concat(got.Start, got.Step, got.Noise, got.Flow), slices.Concat(w.Start, w.Step, w.Noise, w.Flow), 1e-9) {
@@ -360,7 +372,8 @@ func TestWriteKeepsOtherFiles(t *testing.T) {
 	if err := must(codegen.GenerateEquation(e, "other"))(t).Write(dir); err == nil || !strings.Contains(err.Error(), "support.go") {
 		t.Errorf("got %v, want a refusal that names the file", err)
 	}
-	if string(must(os.ReadFile(mine))(t)) != "package p // mine\n" || !bytes.Equal(must(os.ReadFile(filepath.Join(dir, "model.go")))(t), general["model.go"]) {
+	if string(must(os.ReadFile(mine))(t)) != "package p // mine\n" ||
+		!bytes.Equal(must(os.ReadFile(filepath.Join(dir, "model.go")))(t), general["model.go"]) {
 		t.Error("a refused write changed a file")
 	}
 }

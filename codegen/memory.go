@@ -53,7 +53,8 @@ func (g *generator) layOutMemory() (body, methods []jen.Code) {
 		return field(name).Call()
 	}
 	for k, c := range g.plan.Fixed {
-		text := fmt.Sprintf("this package was generated for %s = %d; generate it again for another value", notation.String(notation.Source, c.Formula), c.Value)
+		text := fmt.Sprintf("this package was generated for %s = %d; generate it again for another value",
+			notation.String(notation.Source, c.Formula), c.Value)
 		body = append(body, jen.If(scalar("count", k, c.Formula).Op("!=").Lit(c.Value)).Block(refusal(text)))
 	}
 	if g.memoryParts() == 0 {
@@ -64,7 +65,8 @@ func (g *generator) layOutMemory() (body, methods []jen.Code) {
 	for k, d := range delays {
 		steps := scalar("delay", k, d.Steps)
 		body = append(body,
-			jen.If(jen.Id("steps").Op(":=").Add(steps), jen.Id("steps < 0 || steps > 1e6 || steps !=").Qual("math", "Floor").Call(jen.Id("steps"))).Block(
+			jen.If(jen.Id("steps").Op(":=").Add(steps),
+				jen.Id("steps < 0 || steps > 1e6 || steps !=").Qual("math", "Floor").Call(jen.Id("steps"))).Block(
 				refusal("a delay is a whole number from 0 to a million")),
 			memoryAt(k+1).Op("=").Add(memoryAt(k)).Op("+").Parens(jen.Int().Call(steps).Op("+").Lit(1)).Op("*").Add(
 				count(plan.Extent{}.Plus(d.Symbol.Shape), jen.Id("dim"))))
@@ -97,7 +99,8 @@ func (g *generator) memoryMethods() []jen.Code {
 		start = append(start, g.unit.Helper("firstOrder").Call(memoryPart(k)))
 		step = append(step, g.unit.Helper("deal").Call(jen.Id("dealt").Index(jen.Empty(), size), memoryPart(k), jen.Id("uniforms")))
 		if k+1 < g.memoryParts() {
-			step = append(step, jen.Id("dealt, uniforms").Op("=").List(jen.Id("dealt").Index(size, jen.Empty()), jen.Id("uniforms").Index(size, jen.Empty())))
+			step = append(step, jen.Id("dealt, uniforms").Op("=").List(jen.Id("dealt").Index(size, jen.Empty()),
+				jen.Id("uniforms").Index(size, jen.Empty())))
 		}
 	}
 	return []jen.Code{

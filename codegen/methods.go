@@ -201,7 +201,8 @@ const maxOutcomes = 1 << 24
 func (g *generator) loop(w *gocode.Writer, s program.Step, outcome, weight string) (head jen.Code, opening []jen.Code) {
 	k, l := w.Names.New("k"), s.Label
 	tooMany := func(each, draws jen.Code) {
-		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each), jen.Float64().Call(draws)).Op(">").Lit(maxOutcomes)).Block(
+		g.checks = append(g.checks, jen.If(jen.Qual("math", "Pow").Call(jen.Float64().Call(each),
+			jen.Float64().Call(draws)).Op(">").Lit(maxOutcomes)).Block(
 			refusal("no closed form was found for a mean in this equation, and it has too many outcomes to sum")))
 	}
 	if l.Law == formula.Sample {
@@ -266,8 +267,10 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 	g.fail(err)
 	name := g.unit.Globals.New("hermite")
 	w.Names[name], w.Unit.Globals[name] = true, true
-	g.grids = append(g.grids, doc(name+" holds the points and weights of the Gauss–Hermite rule that converged on "+g.On.Problem.Source.Title()+".\nOn another objective it may be less exact.",
-		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(jen.Line().Add(literal(rule.Nodes)), jen.Line().Add(literal(rule.Weights)))))
+	g.grids = append(g.grids, doc(name+" holds the points and weights of the Gauss–Hermite rule that converged on "+
+		""+g.On.Problem.Source.Title()+".\nOn another objective it may be less exact.",
+		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(jen.Line().Add(literal(rule.Nodes)),
+			jen.Line().Add(literal(rule.Weights)))))
 	return jen.Id(name).Index(jen.Lit(0)), jen.Id(name).Index(jen.Lit(1)), len(rule.Weights)
 }
 

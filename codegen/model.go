@@ -49,19 +49,23 @@ func (g *generator) modelFile() *jen.File {
 	f := g.newFile()
 	for _, line := range slices.Concat(
 		comment(" ", fmt.Sprintf("Package %s runs the optimizer", g.Package)), []string{"//"}, comment("\t", g.rule.Source.Text), []string{"//"},
-		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in Itô's sense and the time t = kη:", g.plan.Order)), []string{"//"},
+		comment(" ", fmt.Sprintf("and simulates its stochastic modified equation of weak order %d, in Itô's sense and the time t = kη:",
+			g.plan.Order)), []string{"//"},
 		comment("\t", g.Equation), []string{"//"},
-		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).", stateList(g.plan.Algorithm), stateList(g.plan.Equation)))) {
+		comment(" ", fmt.Sprintf("The algorithm's states are one slice z = (%s), and the equation's one slice y = (%s).",
+			stateList(g.plan.Algorithm), stateList(g.plan.Equation)))) {
 		f.PackageComment(line)
 	}
-	for _, declaration := range slices.Concat([]jen.Code{g.objectiveType()}, g.paramsType(), []jen.Code{g.modelType(), constructor}, methods, g.grids, tables(g.unit)) {
+	for _, declaration := range slices.Concat([]jen.Code{g.objectiveType()}, g.paramsType(), []jen.Code{g.modelType(), constructor}, methods,
+		g.grids, tables(g.unit)) {
 		f.Add(declaration).Line()
 	}
 	return f
 }
 
 func tables(u *gocode.Unit) (declarations []jen.Code) {
-	for _, n := range slices.SortedFunc(maps.Keys(u.Tables), func(a, b *formula.Node) int { return strings.Compare(u.Tables[a], u.Tables[b]) }) {
+	for _, n := range slices.SortedFunc(maps.Keys(u.Tables),
+		func(a, b *formula.Node) int { return strings.Compare(u.Tables[a], u.Tables[b]) }) {
 		values := literal(n.Data)
 		if n.Shape.Rank == 2 {
 			values = literalRows(n.Data, n.Shape.Cols)
@@ -120,7 +124,8 @@ func (g *generator) calls() map[string]*formula.Node {
 }
 
 func (g *generator) objectiveType() jen.Code {
-	methods := []jen.Code{doc("Shape returns the dimension, the number of rows (1 if there is no table of\ndata), and how many normals a sample draws (0 for a finite sum).", shapeMethod())}
+	methods := []jen.Code{doc("Shape returns the dimension, the number of rows (1 if there is no table of\n"+
+		"data), and how many normals a sample draws (0 for a finite sum).", shapeMethod())}
 	if g.plan.TakesMatrix() {
 		methods = append(methods, doc(sidesMeaning, sidesMethod()))
 	}
@@ -129,7 +134,8 @@ func (g *generator) objectiveType() jen.Code {
 		code, meaning, _ := signature(name, calls[name])
 		methods = append(methods, doc(meaning, code))
 	}
-	return doc("Objective is what the optimizer runs on. A sample i is a row, drawn uniformly,\ntogether with a vector xi of standard normals. A method without them gives the\nmean over samples. dst never overlaps another argument.",
+	return doc("Objective is what the optimizer runs on. A sample i is a row, drawn uniformly,\n"+
+		"together with a vector xi of standard normals. A method without them gives the\nmean over samples. dst never overlaps another argument.",
 		jen.Type().Id("Objective").Interface(methods...))
 }
 
@@ -145,7 +151,8 @@ func (g *generator) paramsType() []jen.Code {
 	}
 	about := "Params are the rule's parameters."
 	if g.rule.Tuning != nil {
-		about += " At the step size " + g.fields[len(g.fields)-1] + " the model is the rule as it is\nwritten; at another, it is that member of the rule's family."
+		about += " At the step size " + g.fields[len(g.fields)-1] +
+			" the model is the rule as it is\nwritten; at another, it is that member of the rule's family."
 	}
 	return []jen.Code{
 		doc(about, jen.Type().Id("Params").Struct(fields...)),
@@ -158,7 +165,8 @@ func (g *generator) modelType() jen.Code {
 	fields := []jen.Code{
 		jen.Id("objective").Id("Objective"), jen.Id("params").Id("Params"), jen.Id("eta").Float64(), jen.Id("dim, rows, normals").Int(),
 		jen.Id("noNodes").Error().Comment("why means over samples cannot be taken"), jen.Line(),
-		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floatSlice()), jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floatSlice()),
+		slice("normalDraws", "uniformDraws"), jen.Id("stages").Index(jen.Lit(3)).Add(floatSlice()),
+		jen.Id("work").Index(jen.Lit(len(g.unit.Buffers))).Add(floatSlice()),
 	}
 	if g.plan.TakesMatrix() {
 		fields = append(fields, jen.Id("height, width").Int())
@@ -225,19 +233,23 @@ func (g *generator) constructor() jen.Code {
 	dim := jen.Id("dim")
 	body := []jen.Code{
 		jen.Id("dim, rows, normals").Op(":=").Id("objective").Dot("Shape").Call(),
-		jen.If(jen.Id("dim < 1 || rows < 1 || normals < 0 || !(eta > 0)")).Block(refusal("the dimension, the number of rows and the step size must be positive")),
+		jen.If(jen.Id("dim < 1 || rows < 1 || normals < 0 || !(eta > 0)")).Block(refusal("the dimension, the number of rows and the step " +
+			"size must be positive")),
 	}
 	for k, p := range g.params {
 		value := jen.Id("params").Dot(g.fields[k])
 		body = append(body, jen.If(jen.Qual("math", "IsNaN").Call(value)).Block(refusal("the parameter "+p.Name+" has no value")))
 	}
-	body = append(body, jen.Id("model").Op(":=").Op("&").Id("Model").Values(jen.Id("objective: objective, params: params, eta: eta, dim: dim, rows: rows, normals: normals")))
+	body = append(body, jen.Id("model").Op(":=").Op("&").Id("Model").Values(jen.Id("objective: objective, params: params, eta: eta, dim: "+
+		"dim, rows: rows, normals: normals")))
 	if g.plan.TakesMatrix() {
 		body = append(body, jen.Id("model.height, model.width = objective.Sides()"),
-			jen.If(jen.Id("model.height < 1 || model.height*model.width != dim")).Block(refusal("the sides of the matrix must multiply to the dimension")))
+			jen.If(jen.Id("model.height < 1 || model.height*model.width != dim")).Block(refusal("the sides of the matrix must multiply to the "+
+				"dimension")))
 	}
 	if g.plan.Decay != nil {
-		body = append(body, jen.If(jen.Op("!").Parens(field("decay").Call().Op("<").Lit(1))).Block(refusal("the fast states do not settle: their rates must be below 1 in size")))
+		body = append(body, jen.If(jen.Op("!").Parens(field("decay").Call().Op("<").Lit(1))).Block(refusal("the fast states do not settle: "+
+			"their rates must be below 1 in size")))
 	}
 	var sizes []jen.Code
 	picks := jen.Lit(0)
@@ -246,7 +258,8 @@ func (g *generator) constructor() jen.Code {
 		if size != nil {
 			name := fmt.Sprint("batchSize", k)
 			sizes, value = append(sizes, jen.Line().Line().Add(g.scalarMethod(name, size))), jen.Int().Call(field(name).Call())
-			body = append(body, jen.If(jen.Id("size").Op(":=").Add(field(name)).Call(), jen.Id("size < 1 || size !=").Qual("math", "Floor").Call(jen.Id("size"))).Block(refusal("a batch size is a whole number from 1")))
+			body = append(body, jen.If(jen.Id("size").Op(":=").Add(field(name)).Call(),
+				jen.Id("size < 1 || size !=").Qual("math", "Floor").Call(jen.Id("size"))).Block(refusal("a batch size is a whole number from 1")))
 		}
 		batch := field("samples").Index(jen.Lit(k))
 		body = append(body, batch.Clone().Op("=").Make(jen.Index().Id("sample"), value))
@@ -265,7 +278,8 @@ func (g *generator) constructor() jen.Code {
 		body = append(body, field("matrix").Op("=").Add(makeFloats(jen.Parens(count(slow, dim)).Op("*").Parens(count(slow, dim)))))
 	}
 	body = append(body, jen.Id("picks").Op(":=").Add(picks), field("normalDraws").Op("=").Add(makeFloats(normals)),
-		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))), fill(field("stages"), count(slow, dim)))
+		field("uniformDraws").Op("=").Add(makeFloats(jen.Id("picks").Op("*").Min(jen.Id("rows-1"), jen.Lit(1)))),
+		fill(field("stages"), count(slow, dim)))
 	if g.rule.Implicit {
 		body = append(body, fill(field("guesses"), count(g.plan.Algorithm.Size(), dim)))
 	}
@@ -309,9 +323,11 @@ func (g *generator) startMethods() []jen.Code {
 				jen.Id("t").Op("=").Add(field("startTime")).Call(),
 				starts, field("startEquation").Call(jen.Id("y, z, t")), jen.Return(jen.Id("z, y, t")))),
 		g.scalarMethod("startTime", r.StartTime),
-		receiver().Id("startAlgorithm").Params(slice("z", "x0")).Block(g.body(method{states: g.plan.Algorithm, from: "z", to: "z", prefix: "first ", results: g.plan.Programs.First,
+		receiver().Id("startAlgorithm").Params(slice("z",
+			"x0")).Block(g.body(method{states: g.plan.Algorithm, from: "z", to: "z", prefix: "first ", results: g.plan.Programs.First,
 			leaves: map[string]jen.Code{r.States[r.Main].Name: jen.Id("x0")}})...),
-		receiver().Id("startEquation").Params(slice("y", "z"), jen.Id("t").Float64()).Block(g.body(method{states: slow, inputs: g.plan.Algorithm, from: "z", to: "y", prefix: "first ", results: g.plan.Programs.Shift})...),
+		receiver().Id("startEquation").Params(slice("y", "z"), jen.Id("t").Float64()).Block(g.body(method{states: slow, inputs: g.plan.Algorithm,
+			from: "z", to: "y", prefix: "first ", results: g.plan.Programs.Shift})...),
 	}
 	layout := []jen.Code{jen.Id("n").Op(":=").Add(dim)}
 	n := jen.Id("n")
@@ -322,12 +338,15 @@ func (g *generator) startMethods() []jen.Code {
 	}
 	decay := jen.Lit(0)
 	if g.plan.Decay != nil {
-		decay, methods = jen.Max(field("decay").Call(), jen.Qual("math", "SmallestNonzeroFloat64")), append(methods, g.scalarMethod("decay", g.plan.Decay))
+		decay, methods = jen.Max(field("decay").Call(), jen.Qual("math", "SmallestNonzeroFloat64")),
+			append(methods, g.scalarMethod("decay", g.plan.Decay))
 	}
 	return append(methods,
 		doc("Layout returns where "+r.States[r.Main].Name+" starts in z, and the place in z of each entry of y.",
-			receiver().Id("Layout").Params().Params(jen.Id("point").Int(), jen.Id("slow").Index().Int()).Block(append(layout, jen.Return(count(g.plan.Algorithm[r.Main].At, n), jen.Id("slow")))...)),
-		doc("Accuracy returns the equation's weak order, whether its noise stays as η tends\nto 0, and the factor by which a transient shrinks in each step, or 0 if there is none.",
+			receiver().Id("Layout").Params().Params(jen.Id("point").Int(),
+				jen.Id("slow").Index().Int()).Block(append(layout, jen.Return(count(g.plan.Algorithm[r.Main].At, n), jen.Id("slow")))...)),
+		doc("Accuracy returns the equation's weak order, whether its noise stays as η tends\n"+
+			"to 0, and the factor by which a transient shrinks in each step, or 0 if there is none.",
 			receiver().Id("Accuracy").Params().Params(jen.Id("order").Int(), jen.Id("largeNoise").Bool(), jen.Id("decay").Float64()).Block(
 				jen.Return(jen.Lit(g.plan.Order), jen.Lit(g.plan.LargeNoise), decay))))
 }

@@ -31,7 +31,8 @@ func (g *generator) problemFile() *jen.File {
 	methods := []jen.Code{
 		doc("Shape returns the dimension, the number of rows, and how many normals a sample draws.",
 			on().Add(shapeMethod()).Block(jen.Return(jen.Lit(p.Dim), jen.Lit(rows), jen.Lit(normals)))),
-		doc("Start returns the point that the problem starts from.", on().Id("Start").Params().Add(floatSlice()).Block(jen.Return(literal(p.Start)))),
+		doc("Start returns the point that the problem starts from.",
+			on().Id("Start").Params().Add(floatSlice()).Block(jen.Return(literal(p.Start)))),
 	}
 	if sizes := p.Sizes(); g.plan.TakesMatrix() {
 		methods = append(methods, doc(sidesMeaning, on().Add(sidesMethod()).Block(jen.Return(jen.Lit(sizes.Rows), jen.Lit(sizes.Cols)))))
@@ -57,7 +58,8 @@ func (g *generator) problemFile() *jen.File {
 	g.fail(u.Err)
 
 	f := g.newFile()
-	for _, line := range slices.Concat(comment(" ", "Problem is the Objective"), []string{"//"}, comment("\t", abridged(p.Source.Text)), []string{"//"}, comment(" ", "It is not safe for concurrent use.")) {
+	for _, line := range slices.Concat(comment(" ", "Problem is the Objective"), []string{"//"}, comment("\t", abridged(p.Source.Text)),
+		[]string{"//"}, comment(" ", "It is not safe for concurrent use.")) {
 		f.Comment(line)
 	}
 	fields := []jen.Code{jen.Id("work").Index(jen.Lit(len(u.Buffers))).Add(floatSlice())}
@@ -66,7 +68,8 @@ func (g *generator) problemFile() *jen.File {
 	}
 	f.Type().Id("Problem").Struct(fields...).Line()
 	f.Add(doc("NewProblem returns the problem.", jen.Func().Id("NewProblem").Params().Op("*").Id("Problem").Block(slices.Concat(
-		[]jen.Code{jen.Id("problem").Op(":=").New(jen.Id("Problem"))}, allocateWork(u, nil), []jen.Code{jen.Return(jen.Id("problem"))})...))).Line()
+		[]jen.Code{jen.Id("problem").Op(":=").New(jen.Id("Problem"))}, allocateWork(u, nil),
+		[]jen.Code{jen.Return(jen.Id("problem"))})...))).Line()
 	for _, declaration := range slices.Concat(methods, g.grids, tables(u)) {
 		f.Add(declaration).Line()
 	}
@@ -232,7 +235,8 @@ func (g *generator) nodes() ([]jen.Code, error) {
 	}
 	return []jen.Code{
 		jen.Id("points").Op(":=").Add(literal(all.Nodes)),
-		jen.For(jen.Empty(), jen.Len(jen.Id("points")).Op(">").Lit(0), jen.Id("points").Op("=").Id("points").Index(jen.Lit(all.Dim), jen.Empty())).Block(
+		jen.For(jen.Empty(), jen.Len(jen.Id("points")).Op(">").Lit(0),
+			jen.Id("points").Op("=").Id("points").Index(jen.Lit(all.Dim), jen.Empty())).Block(
 			jen.Id("xi").Op("=").Append(jen.Id("xi"), jen.Id("points").Index(jen.Empty(), jen.Lit(all.Dim)))),
 		jen.Return(literal(all.Weights), jen.Id("xi")),
 	}, nil

@@ -68,8 +68,10 @@ func entrywise(op func(a, b float64) float64) func(args ...any) (any, error) {
 // runText runs a rule's assignments on expr's VM, with operators overloaded for vectors.
 func runText(t *testing.T, text string, env map[string]any) {
 	options := []expr.Option{
-		expr.Function("grad", func(args ...any) (any, error) { return sampleGradient(args[0].(int), args[1].(vector)), nil }, new(func(int, vector) vector)),
-		expr.Function("sqrt", entrywise(func(a, _ float64) float64 { return math.Sqrt(a) }), new(func(vector) vector), new(func(float64) float64)),
+		expr.Function("grad", func(args ...any) (any, error) { return sampleGradient(args[0].(int), args[1].(vector)), nil },
+			new(func(int, vector) vector)),
+		expr.Function("sqrt", entrywise(func(a, _ float64) float64 { return math.Sqrt(a) }), new(func(vector) vector),
+			new(func(float64) float64)),
 		expr.Function("norm", func(args ...any) (any, error) {
 			v := args[0].(vector)
 			return math.Hypot(v[0], math.Hypot(v[1], v[2])), nil
@@ -80,7 +82,8 @@ func runText(t *testing.T, text string, env map[string]any) {
 		do   func(a, b float64) float64
 	}{
 		"plus": {"+", func(a, b float64) float64 { return a + b }}, "minus": {"-", func(a, b float64) float64 { return a - b }},
-		"times": {"*", func(a, b float64) float64 { return a * b }}, "over": {"/", func(a, b float64) float64 { return a / b }}, "power": {"^", math.Pow},
+		"times": {"*", func(a, b float64) float64 { return a * b }}, "over": {"/", func(a, b float64) float64 { return a / b }},
+		"power": {"^", math.Pow},
 	} {
 		options = append(options, expr.Function(name, entrywise(op.do), new(func(vector, vector) vector), new(func(vector, float64) vector),
 			new(func(float64, vector) vector), new(func(vector, int) vector)), expr.Operator(op.sign, name))
@@ -140,7 +143,8 @@ func TestStepAgreesWithTheRulesText(t *testing.T) {
 				want = append(want, v[:]...)
 			}
 			before := slices.Clone(z)
-			if c.model.Step(z, k*eta, xi[:], []float64{u}); !near(z, want, 1e-13) || near(before, want, 1e-4) {
+			c.model.Step(z, k*eta, xi[:], []float64{u})
+			if !near(z, want, 1e-13) || near(before, want, 1e-4) {
 				t.Fatalf("%s at %v: got %v, want %v", c.rule, before, z, want)
 			}
 		}

@@ -34,7 +34,8 @@ func TestWhatIsDerivedIsAccepted(t *testing.T) {
 		rule, problem string
 		order         int
 	}
-	rows := []row{{"gd", "", 3}, {"midpoint", "", 4}, {"heun", "", 3}, {"sgd-gaussian", "", 3}, {"sgd", "additive", 3}, {"euler", "lotka-volterra", 3},
+	rows := []row{{"gd", "", 3}, {"midpoint", "", 4}, {"heun", "", 3}, {"sgd-gaussian", "", 3}, {"sgd", "additive", 3},
+		{"euler", "lotka-volterra", 3},
 		{"sgd-batch-schedule", "additive", 2}, {"sam", "additive", 2}}
 	for _, rule := range []string{"sgd", "snag", "rmsprop", "usam", "heavy-ball", "adam-full-batch", "sgld"} {
 		rows = append(rows, row{rule, "additive", 2}, row{rule, "multiplicative", 1}, row{rule, "logistic-line", 1})
@@ -102,7 +103,8 @@ func TestAnyChangedTermIsRejectedInItsPlace(t *testing.T) {
 				term, original := s.terms[random.IntN(len(s.terms))], s.part.Value
 				s.part.Value = formula.Add(original, formula.Mul(algebra.EtaPower(int(s.power)), algebra.Fold(term.Scale(change))))
 				v := must(derive.Check(rule, claim, derive.Options{}))(t)
-				if v.Holds || v.HoldsToOrder != int(s.power)/2 || len(v.Differences) != 1 || v.Differences[0].Where != s.where || v.Differences[0].Power != s.power {
+				if v.Holds || v.HoldsToOrder != int(s.power)/2 || len(v.Differences) != 1 || v.Differences[0].Where != s.where ||
+					v.Differences[0].Power != s.power {
 					t.Errorf("a change by %v in %s at power %v: %v", change, s.where, s.power, v)
 				}
 				s.part.Value = original
@@ -149,7 +151,8 @@ func TestIdentitiesThatAlmostHold(t *testing.T) {
 		{"dimension 1", "gd", "-g + H*g - trace(H)*g", false},
 		{"dimension 1, norms", "gd", "-norm(g)*sign(g)", false},
 		{"Cayley–Hamilton in dimension 2", "gd", "-g + H*H*g - trace(H)*H*g + (trace(H)^2 - trace(H*H))/2*g", false},
-		{"Cayley–Hamilton in dimension 3", "gd", "-g + H*H*H*g - trace(H)*H*H*g + (trace(H)^2 - trace(H*H))/2*H*g - (trace(H)^3 - 3*trace(H)*trace(H*H) + 2*trace(H*H*H))/6*g", false},
+		{"Cayley–Hamilton in dimension 3", "gd", "-g + H*H*H*g - trace(H)*H*H*g + (trace(H)^2 - trace(H*H))/2*H*g - (trace(H)^3 - " +
+			"3*trace(H)*trace(H*H) + 2*trace(H*H*H))/6*g", false},
 		{"dimension 3", "gd", "-g*trace(I)/3", false},
 		{"commuting matrices", "gd", "-g + (H*S - S*H)*g", false},
 		{"a diagonal Hessian", "gd", "-g + H*g - diag(H)*g", false},

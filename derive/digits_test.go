@@ -72,7 +72,8 @@ func TestCoefficientsKeepTheirDigits(t *testing.T) {
 }
 
 func TestLossKeepsItsDigitsFarFromTheOrigin(t *testing.T) {
-	for _, noise := range []string{"noise a ~ normal; f(x) = norm(x - a - 1e9)^2/2", "noise a ~ rows([1e9 - 1, 1e9 + 1]); f(x) = norm(x - a)^2/2"} {
+	for _, noise := range []string{"noise a ~ normal; f(x) = norm(x - a - 1e9)^2/2",
+		"noise a ~ rows([1e9 - 1, 1e9 + 1]); f(x) = norm(x - a)^2/2"} {
 		on := onProblem(t, parse(t, "sgd"), noise+"; start x = [1e9 + 1]")
 		loss, _ := on.ParseTest(model.Source{Text: "f(x)"})
 		start, _ := on.Start(0.1)

@@ -132,7 +132,8 @@ func (b bench) integrate(p *derive.Process, start []float64, horizon float64) mo
 			floats.Add(d[:n], v)
 			for k := range n * n {
 				i, j := k/n, k%n
-				if d[n+k] += v[i]*(z[j]-m[j]) + v[j]*(z[i]-m[i]); blocks != nil {
+				d[n+k] += v[i]*(z[j]-m[j]) + v[j]*(z[i]-m[i])
+				if blocks != nil {
 					d[n+k] += blocks[4*(i/2*n/2+j/2)+2*(i%2)+j%2]
 				}
 			}
@@ -215,7 +216,8 @@ func TestFastStatesAgainstTheRuleItself(t *testing.T) {
 		{"fast copy of x", "x, z", "start z = x; z' = b*z + (1 - b)*x; x' = x - eta*grad(f[i], z)", false},
 		{"noiseless preconditioner", "x, m, v", noisy + "m = b*m + g; v = c*v + grad(f, x)^2; x -= eta*m/sqrt(v + 1)", true},
 		{"RMSprop", "x, v", exact + "v = b*v + (1 - b)*g^2; x -= eta*g/sqrt(v + 0.1)", true},
-		{"Adam", "x, m, v", exact + "m = b*m + (1 - b)*g; v = c*v + (1 - c)*g^2; x -= eta*m/(1 - b^(k + 1))/sqrt(v/(1 - c^(k + 1)) + 0.1)", false},
+		{"Adam", "x, m, v", exact + "m = b*m + (1 - b)*g; v = c*v + (1 - c)*g^2; x -= eta*m/(1 - b^(k + 1))/sqrt(v/(1 - c^(k + 1)) + 0.1)",
+			false},
 		{"Adam without correction", "x, m, v", exact + "m = b*m + (1 - b)*g; v = c*v + (1 - c)*g^2; x -= eta*m/sqrt(v + 0.1)", true},
 		{"rate with a schedule", "x, v", noisy + "v = v*b/(1 + t) + g; x -= eta*v", true},
 		{"coupled buffers", "x, v, w", noisy + "v' = b*v + c*w + g; w' = v/2; x' = x - eta*v'", true},

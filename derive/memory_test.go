@@ -250,7 +250,8 @@ func TestKnownEquationsWithMemory(t *testing.T) {
 		// Error feedback sends each entry after a geometric wait of mean (1 − p)/p.
 		"param p = 0.4; state x, e; noise z ~ bernoulli(p); u = e + eta*grad(f[i], x); x -= z*u; e = (1 - z)*u": "tau = (1 - p)/p\n" + delayed,
 	} {
-		if v := check(t, rule, "", names+claim); !v.Holds || slices.ContainsFunc(v.Notes, func(s string) bool { return strings.Contains(s, " only") }) {
+		if v := check(t, rule, "", names+claim); !v.Holds ||
+			slices.ContainsFunc(v.Notes, func(s string) bool { return strings.Contains(s, " only") }) {
 			t.Errorf("%s\n%v", rule, v)
 		}
 		if v := check(t, rule, "", strings.Replace(names, "x)*g;", "x)*g*1.01;", 1)+strings.Replace(claim, "2*E(", "3*E(", 1)); v.Holds {

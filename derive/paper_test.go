@@ -32,7 +32,8 @@ func TestTheorems(t *testing.T) {
 			t.Errorf("%s at order %d:\n%s\nwant\n%s", c.rule, c.order, got, c.want)
 		}
 	}
-	if text := must(must(derive.Derive(parse(t, "sgd"), derive.Options{}))(t).Write(derive.Layout{}))(t); !strings.Contains(text, "f(X) + (η/4) ‖∇f(X)‖²") {
+	if text := must(must(derive.Derive(parse(t, "sgd"), derive.Options{}))(t).Write(derive.Layout{}))(t); !strings.Contains(text,
+		"f(X) + (η/4) ‖∇f(X)‖²") {
 		t.Errorf("no modified loss in\n%s", text)
 	}
 }
@@ -46,7 +47,8 @@ func TestPublishedEquations(t *testing.T) {
 		{"Compagnoni et al., SAM", "param rho = 0.1; x' = x - eta*grad(f[i], x + rho*grad(f[i], x))",
 			"H = [[1, 0.3], [0.3, 0.5]]; noise z ~ normal; f(x) = dot(x, H*x)/2 + dot(z, H*x); start x = [1, 2]",
 			"order 1; dx = -H*(I + rho*H)*x*dt + (I + rho*H)*sqrtm(eta*Sigma(x))*dW"},
-		{"Compagnoni et al., SignSGD", "sign-sgd-gaussian", "", "order 1; e = erf(grad(f, x)/(sqrt(2)*sigma)); dx = -e*dt + sqrt(eta*(1 - e^2))*dW"},
+		{"Compagnoni et al., SignSGD", "sign-sgd-gaussian", "",
+			"order 1; e = erf(grad(f, x)/(sqrt(2)*sigma)); dx = -e*dt + sqrt(eta*(1 - e^2))*dW"},
 		{"BSeries.jl", "midpoint", "", "order 3; dx = (F(x) - eta^2*(deriv(F, x, F(x), F(x))/24 + jac(F, x)*jac(F, x)*F(x)/6))*dt"},
 		{"heavy ball", "heavy-ball", "", shorthand + `order 2; start x = x + eta*beta/(1 - beta)^2*g
 			dx = (-g/(1 - beta) - eta*(1 + beta)/(2*(1 - beta)^3)*Hg)*dt + sqrt(eta)/(1 - beta)*sqrtm(Sigma(x))*dW`},

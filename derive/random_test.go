@@ -106,7 +106,8 @@ func near(got, want []float64) bool {
 
 func (g generator) matches(v *derive.Values) bool {
 	for q := range g.drift {
-		if !near(v.Drift[derive.Power(q)], g.drift[q]) || !near(slices.Concat(v.Diffusion[derive.Power(q)]...), g.diffusion[q]) || !near(nil, g.higher[q]) {
+		if !near(v.Drift[derive.Power(q)], g.drift[q]) || !near(slices.Concat(v.Diffusion[derive.Power(q)]...), g.diffusion[q]) ||
+			!near(nil, g.higher[q]) {
 			return false
 		}
 	}
@@ -136,7 +137,8 @@ func TestRandomRulesAgreeWithTheirGenerators(t *testing.T) {
 		}
 		want, nearKink := r.measure(order, radius)
 		closer, _ := r.measure(order, 0.8*radius)
-		if nearKink || !near(slices.Concat(slices.Concat(closer.drift, closer.diffusion)...), slices.Concat(slices.Concat(want.drift, want.diffusion)...)) {
+		if nearKink || !near(slices.Concat(slices.Concat(closer.drift, closer.diffusion)...),
+			slices.Concat(slices.Concat(want.drift, want.diffusion)...)) {
 			t.Skip("the measurement is too near a singularity")
 		}
 		want = closer
@@ -162,7 +164,8 @@ func TestRandomRulesAgreeWithTheirGenerators(t *testing.T) {
 		if !want.matches(got) {
 			t.Fatalf("order %d:\n got %v\nwant %v", order, *got, want)
 		}
-		if e, err = derive.Derive(rule, derive.Options{Order: order}); err != nil || len(r.text) > 250 {
+		e, err = derive.Derive(rule, derive.Options{Order: order})
+		if err != nil || len(r.text) > 250 {
 			return // it exists on this problem alone, or is long
 		}
 		claim, err := e.Write(derive.Layout{Format: derive.Claim})

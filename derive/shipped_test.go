@@ -167,7 +167,8 @@ func TestAveragedEquations(t *testing.T) {
 	// m is normal with mean 0.3 and variance (1 − b)/(1 + b) = 1/4.
 	want := -math.Erf(0.3 / 0.5 / math.Sqrt2)
 	e, closed := at("assume gaussian; " + signum)
-	if agree(t, "Gaussian drift", closed.Drift[0], []float64{want}); !strings.Contains(e.String(), "erf") {
+	agree(t, "Gaussian drift", closed.Drift[0], []float64{want})
+	if !strings.Contains(e.String(), "erf") {
 		t.Errorf("no closed form:\n%s", e)
 	}
 	e, v := at(signum)

@@ -97,7 +97,8 @@ func TestCommittedPackages(t *testing.T) {
 	}), verify.Confirmed)
 
 	r := study(t, defaults, of(wrongCurvature{}))
-	if expect(t, r, verify.Refuted); math.Abs(float64(r.Orders[0].Slope)-1) > 0.2 {
+	expect(t, r, verify.Refuted)
+	if math.Abs(float64(r.Orders[0].Slope)-1) > 0.2 {
 		t.Errorf("a wrong η¹ drift should leave order 1:\n%v", r)
 	}
 	// The control variates assume centred noise, and must not hide that it is not.
@@ -111,7 +112,8 @@ func TestSlopesOfThePapersRules(t *testing.T) {
 	t.Parallel()
 	for _, rule := range []string{"sgd", "msgd", "snag"} {
 		r := run(t, on(t, rule, "bowl"), verify.Options{})
-		if expect(t, r, verify.Confirmed); len(r.Orders) != 2 || r.Orders[0].Method != verify.MonteCarlo {
+		expect(t, r, verify.Confirmed)
+		if len(r.Orders) != 2 || r.Orders[0].Method != verify.MonteCarlo {
 			t.Errorf("got\n%v", r)
 		}
 	}

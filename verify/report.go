@@ -24,11 +24,13 @@ func (r *Result) Plots() []figure.Plot {
 		guide := figure.Series{Name: fmt.Sprint("slope ", o.Order), Style: figure.Guide}
 		anchor := -1
 		for k, p := range o.Points {
-			if errors.X, errors.Y = append(errors.X, p.Eta), append(errors.Y, float64(o.PathErrors[k])); low[k] > 0 {
+			errors.X, errors.Y = append(errors.X, p.Eta), append(errors.Y, float64(o.PathErrors[k]))
+			if low[k] > 0 {
 				anchor = k
 			}
 		}
-		if plot.Series = append(plot.Series, errors); anchor >= 0 {
+		plot.Series = append(plot.Series, errors)
+		if anchor >= 0 {
 			for _, eta := range []float64{errors.X[len(errors.X)-1], errors.X[0]} {
 				guide.X, guide.Y = append(guide.X, eta), append(guide.Y, errors.Y[anchor]*math.Pow(eta/errors.X[anchor], float64(o.Order)))
 			}

@@ -21,15 +21,18 @@ func TestASampleOfTheRowsIsNamedAndJudged(t *testing.T) {
 	opt.Rows = 40
 	part := run(t, in, opt)
 	notes := strings.Join(part.Notes, "\n")
-	if whole.Rows != 0 || part.Rows != 40 || part.Verdict() != verify.Confirmed || !strings.Contains(notes, "40 of the 400 rows, and the local test took them all") {
+	if whole.Rows != 0 || part.Rows != 40 || part.Verdict() != verify.Confirmed ||
+		!strings.Contains(notes, "40 of the 400 rows, and the local test took them all") {
 		t.Fatalf("got\n%v", part)
 	}
 	var eta, low, high, lowError, highError float64
 	_, spread, _ := strings.Cut(notes, "at the step size ")
-	must(fmt.Sscanf(spread, "%g, the algorithm's value ran from %g to %g, and the error of order 2 from %g to %g", &eta, &low, &high, &lowError, &highError))(t)
+	must(fmt.Sscanf(spread, "%g, the algorithm's value ran from %g to %g, and the error of order 2 from %g to %g", &eta, &low, &high,
+		&lowError, &highError))(t)
 	// Four values fall on one side of the truth an eighth of the time, and seldom by more than their range.
 	truth := whole.Orders[0].Points[0]
-	if math.Abs(float64(truth.Discrete)-(low+high)/2) > 1.5*(high-low) || math.Abs(float64(truth.Error)-(lowError+highError)/2) > 1.5*(highError-lowError) {
+	if math.Abs(float64(truth.Discrete)-(low+high)/2) > 1.5*(high-low) ||
+		math.Abs(float64(truth.Error)-(lowError+highError)/2) > 1.5*(highError-lowError) {
 		t.Errorf("the whole table gives %+v, and the samples\n%s", truth, notes)
 	}
 

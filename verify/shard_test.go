@@ -151,7 +151,8 @@ func TestShardsEqualTheSingleRun(t *testing.T) {
 func TestStoppedShardIsNoPart(t *testing.T) {
 	for _, run := range []shardRun{shardStudy("sgd", "bowl", 1e6, 0.2, 0.1), shardSimulation("bowl", 1e6, 0.1, 1, "sgd")} {
 		ctx, cancel := context.WithCancel(t.Context())
-		if run.simulation.Progress = func(float64) { cancel() }; run.study != nil {
+		run.simulation.Progress = func(float64) { cancel() }
+		if run.study != nil {
 			run.study.Progress = run.simulation.Progress
 		}
 		_, err := run.part(ctx, 1, 2)
@@ -259,7 +260,8 @@ func TestResealedShardCausesNoPanic(t *testing.T) {
 			text := fmt.Appendf(nil, `{"format":1,"shard":{"index":0,"count":1},"sha256":"%x","work":%s}`,
 				sha256.Sum256(append([]byte("0/1"), work...)), work)
 			part, err := verify.ReadPart(shardWrite(t, path, text))
-			if read[err == nil]++; err == nil {
+			read[err == nil]++
+			if err == nil {
 				if result, all, err := verify.Merge(part); err == nil {
 					shardShow(result, all)
 				}

@@ -53,7 +53,8 @@ func on(t testing.TB, rule, problem string) *model.Instance {
 // run studies a rule on the VM, with no limit of time that could change the result.
 func run(t testing.TB, in *model.Instance, opt verify.Options) *verify.Result {
 	t.Helper()
-	if opt.Budget = time.Hour; opt.Engine == "" {
+	opt.Budget = time.Hour
+	if opt.Engine == "" {
 		opt.Engine = verify.VM
 	}
 	return must(verify.Rule(t.Context(), in, opt))(t)
@@ -134,7 +135,8 @@ func TestIntervalsCover(t *testing.T) {
 			}
 		}
 		// Three standard deviations of a binomial count; the 50% interval guards against errors that are too large.
-		if t.Logf("%s: %d, %d", row.Problem, covered, halfCovered); covered < 88 || halfCovered < 35 || halfCovered > 65 {
+		t.Logf("%s: %d, %d", row.Problem, covered, halfCovered)
+		if covered < 88 || halfCovered < 35 || halfCovered > 65 {
 			t.Errorf("%s: the 95%% and 50%% intervals cover %d and %d times in 100", row.Problem, covered, halfCovered)
 		}
 	}
@@ -252,7 +254,8 @@ func TestExactErrors(t *testing.T) {
 func TestNothingToMeasure(t *testing.T) {
 	for _, method := range []verify.Method{verify.Exact, verify.MonteCarlo} {
 		r := run(t, on(t, "sgd", "f(x) = norm(x - 1)^2\nstart x = [1, 1]"), verify.Options{Method: method, Time: 0.3, Etas: []float64{0.1, 0.05}})
-		if expect(t, r, verify.NoError); r.Orders[0].Points[0].Steps != 3 || r.Orders[0].Points[0].Error != 0 {
+		expect(t, r, verify.NoError)
+		if r.Orders[0].Points[0].Steps != 3 || r.Orders[0].Points[0].Error != 0 {
 			t.Errorf("want three steps and no error, got %+v", r.Orders[0].Points[0])
 		}
 		must(json.Marshal(r))(t)
@@ -317,7 +320,8 @@ func TestFixedMomentum(t *testing.T) {
 		derived bool
 	}{{"\nstart", verify.Confirmed, false}, {"\n#", verify.Confirmed, true}, {"\nstart x = x\n#", verify.Refuted, false}} {
 		r := run(t, in, verify.Options{Claim: claim(t, in, strings.Replace(text, "\nstart", c.start, 1))})
-		if expect(t, r, c.want); strings.Contains(r.String(), "given the derived shift") != c.derived {
+		expect(t, r, c.want)
+		if strings.Contains(r.String(), "given the derived shift") != c.derived {
 			t.Errorf("got\n%v", r)
 		}
 	}

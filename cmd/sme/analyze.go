@@ -43,7 +43,8 @@ func newAnalyze() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if opt.Curve = views.wanted() && sweep == ""; opt.Optimize != "" {
+		opt.Curve = views.wanted() && sweep == ""
+		if opt.Optimize != "" {
 			opt.Optimize = parameterName(opt.Optimize)
 		}
 		all, err := analysis.AnalyzeAll(rules, opt)
@@ -68,10 +69,12 @@ func parseSweep(text string) (name string, values []float64, err error) {
 	to, errTo := number(parts[1])
 	var n count
 	if cmp.Or(errFrom, errTo, n.Set(parts[2])) != nil || len(parts) != 5 || n < 2 || n > 1000 || logarithmic && min(from, to) <= 0 {
-		return "", nil, fmt.Errorf("--sweep %s: expected name=a:b:n, with n from 2 to 1000; add :log for positive values in geometric steps", text)
+		return "", nil, fmt.Errorf("--sweep %s: expected name=a:b:n, with n from 2 to 1000; add :log for positive values in geometric steps",
+			text)
 	}
 	values = make([]float64, n)
-	if floats.Span(values, from, to); logarithmic {
+	floats.Span(values, from, to)
+	if logarithmic {
 		floats.LogSpan(values, from, to)
 	}
 	values[0], values[n-1] = from, to

@@ -33,7 +33,8 @@ func newDerive() *cobra.Command {
 			return err
 		}
 		if cmd.Flags().Changed("at") {
-			if layout.At, err = on.ParsePoint(model.Source{Name: "--at", Text: at}); err != nil {
+			layout.At, err = on.ParsePoint(model.Source{Name: "--at", Text: at})
+			if err != nil {
 				return err
 			}
 		}
@@ -82,7 +83,8 @@ func newCheck() *cobra.Command {
 			tell(cmd.ErrOrStderr(), event{Text: text})
 			text, err = verdict.JSON()
 		}
-		if err = emit(cmd, text, err); err == nil && !verdict.Holds {
+		err = emit(cmd, text, err)
+		if err == nil && !verdict.Holds {
 			return definiteNo
 		}
 		return err

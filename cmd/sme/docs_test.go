@@ -73,7 +73,8 @@ func runPage(t *testing.T, page string) {
 	if *update && fresh != text {
 		check(t, os.WriteFile(page, []byte(fresh), 0o644))
 	}
-	for _, m := range link.FindAllStringSubmatch(fenced.ReplaceAllString(regexp.MustCompile(`(?s)\$\$.*?\$\$`).ReplaceAllString(text, ""), ""), -1) {
+	for _, m := range link.FindAllStringSubmatch(fenced.ReplaceAllString(regexp.MustCompile(`(?s)\$\$.*?\$\$`).ReplaceAllString(text, ""), ""),
+		-1) {
 		if _, err := os.Stat(filepath.Join(filepath.Dir(page), m[1])); err != nil && filepath.Ext(m[1]) != "" {
 			t.Errorf("broken link: %v", err)
 		}

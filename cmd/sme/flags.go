@@ -45,7 +45,8 @@ func (o *order) Type() string   { return "N" }
 
 func (o *order) Set(value string) error {
 	n, err := strconv.Atoi(strings.TrimSpace(value))
-	if *o = order(n); err != nil || n < 1 || n > model.MaxOrder {
+	*o = order(n)
+	if err != nil || n < 1 || n > model.MaxOrder {
 		return fmt.Errorf("an order is a whole number from 1 to %d", model.MaxOrder)
 	}
 	return nil
@@ -61,7 +62,8 @@ func (c *count) Type() string   { return "N" }
 
 func (c *count) Set(text string) error {
 	v, err := number(strings.ReplaceAll(text, "_", ""))
-	if *c = count(v); err != nil || v < 1 || v != math.Floor(v) || v > 1<<53 {
+	*c = count(v)
+	if err != nil || v < 1 || v != math.Floor(v) || v > 1<<53 {
 		return errors.New("expected a whole number from 1")
 	}
 	return nil
@@ -75,7 +77,8 @@ func (p *positive) Type() string   { return "number" }
 
 func (p *positive) Set(text string) error {
 	v, err := number(text)
-	if *p = positive(v); err == nil && v <= 0 {
+	*p = positive(v)
+	if err == nil && v <= 0 {
 		return errors.New("expected a number above 0")
 	}
 	return err

@@ -45,7 +45,8 @@ func names(sources []model.Source) (list []string) {
 
 func completeNames(builtIn func() []model.Source) cobra.CompletionFunc {
 	return func(_ *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
-		return slices.DeleteFunc(names(builtIn()), func(name string) bool { return !strings.HasPrefix(name, typed) }), cobra.ShellCompDirectiveDefault
+		return slices.DeleteFunc(names(builtIn()), func(name string) bool { return !strings.HasPrefix(name, typed) }),
+			cobra.ShellCompDirectiveDefault
 	}
 }
 
@@ -216,7 +217,8 @@ func (in *inputs) loadAll(cmd *cobra.Command, args []string) (instances []*model
 		maps.DeleteFunc(own, func(name string, _ float64) bool {
 			return !declares(rule, name) && slices.ContainsFunc(rules, func(r *model.Rule) bool { return declares(r, name) })
 		})
-		if rule, err = model.ParseRule(rule.Source, own); err != nil {
+		rule, err = model.ParseRule(rule.Source, own)
+		if err != nil {
 			return nil, err
 		}
 		on, err := place(cmd, rule, problem)

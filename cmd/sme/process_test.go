@@ -50,8 +50,10 @@ func TestInstalled(t *testing.T) {
 	bin, dir := t.TempDir(), t.TempDir()
 	command(t, root, []string{"GOBIN=" + bin}, "go", "install", "./cmd/sme")
 	sme, alone := filepath.Join(bin, "sme"), []string{"PATH=" + bin}
-	for line, want := range map[string]string{"verify msgd": "not replayed: there is no go command", "--version": "sme version", "completion bash": "__start_sme", "__complete derive adamw": "adamw"} {
-		if out := command(t, dir, alone, append([]string{sme}, strings.Fields(line)...)...); !strings.Contains(out, want) || strings.Contains(out, "\x1b") {
+	for line, want := range map[string]string{"verify msgd": "not replayed: there is no go command", "--version": "sme version",
+		"completion bash": "__start_sme", "__complete derive adamw": "adamw"} {
+		if out := command(t, dir, alone, append([]string{sme}, strings.Fields(line)...)...); !strings.Contains(out, want) ||
+			strings.Contains(out, "\x1b") {
 			t.Errorf("sme %s: want %q in\n%s", line, want, out)
 		}
 	}
@@ -80,7 +82,8 @@ import (
 
 func main() {
 	build := func(eta float64) (*ball.Model, error) { return ball.New(ball.NewProblem(), ball.Params{Beta: 0.5}, eta) }
-	result, err := verify.Generated(context.Background(), build, ball.NewProblem().Start(), func(x []float64) float64 { return x[0] }, verify.Options{})
+	test := func(x []float64) float64 { return x[0] }
+	result, err := verify.Generated(context.Background(), build, ball.NewProblem().Start(), test, verify.Options{})
 	if err != nil {
 		panic(err)
 	}
@@ -114,13 +117,15 @@ func TestInterrupt(t *testing.T) {
 	cmd.Env, cmd.Stdout = append(os.Environ(), "SME_CACHE="+cache, "TMPDIR="+temporary), &stdout
 	check(t, cmd.Start())
 	for waited := 0; children() < 2; waited++ {
-		if time.Sleep(20 * time.Millisecond); waited > 10_000 {
+		time.Sleep(20 * time.Millisecond)
+		if waited > 10_000 {
 			t.Error("the emitted code never ran")
 			break
 		}
 	}
 	check(t, cmd.Process.Signal(os.Interrupt))
-	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != int(inconclusive) || !strings.Contains(stdout.String(), "Stopped early: interrupted") {
+	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != int(inconclusive) ||
+		!strings.Contains(stdout.String(), "Stopped early: interrupted") {
 		t.Errorf("%v\n%s", err, &stdout)
 	}
 	kept, _ := os.ReadDir(cache)

@@ -49,7 +49,8 @@ func newVerify() *cobra.Command {
 	format := choiceFlag(cmd, "format", "how to write the result", "text", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var shard *verify.Shard
-		if opt.Sampling, shard, err = paths.options(&views); err != nil {
+		opt.Sampling, shard, err = paths.options(&views)
+		if err != nil {
 			return err
 		}
 		if cmd.Flags().Changed("budget") && opt.Budget <= 0 {
@@ -62,7 +63,8 @@ func newVerify() *cobra.Command {
 		}
 		opt.Spent = time.Since(began)
 		if claim != "" {
-			if opt.Claim, err = readClaim(cmd, claim, rule, on); err != nil {
+			opt.Claim, err = readClaim(cmd, claim, rule, on)
+			if err != nil {
 				return err
 			}
 		}
@@ -147,14 +149,16 @@ func newSimulate() *cobra.Command {
 	format := choiceFlag(cmd, "format", "how to write the result", "text", "csv", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var shard *verify.Shard
-		if opt.Sampling, shard, err = paths.options(&views); err != nil {
+		opt.Sampling, shard, err = paths.options(&views)
+		if err != nil {
 			return err
 		}
 		rules, err := in.loadAll(cmd, args)
 		if err != nil {
 			return err
 		}
-		if opt.Portrait = views.wanted() || shard != nil && shard.Index == 0; only.value != "both" {
+		opt.Portrait = views.wanted() || shard != nil && shard.Index == 0
+		if only.value != "both" {
 			opt.Only = verify.Side(only.value)
 		}
 		if err := paths.checkOutput(shard, opt.Sampling, rules...); err != nil {
@@ -185,7 +189,8 @@ func showSimulations(cmd *cobra.Command, all verify.Simulations, format string, 
 	default:
 		err = emit(cmd, all.String(), nil)
 	}
-	if err = cmp.Or(err, views.write(all)); err == nil && all[len(all)-1].Stopped != "" {
+	err = cmp.Or(err, views.write(all))
+	if err == nil && all[len(all)-1].Stopped != "" {
 		return inconclusive
 	}
 	return err

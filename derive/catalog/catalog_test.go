@@ -94,7 +94,8 @@ func TestSymPyGivesTheSameNumbers(t *testing.T) {
 		Point  map[string]float64 `json:"point"`
 	}
 	const eta = 0.25
-	cases := [][2]string{{"msgd", "well"}, {"sgld", "gaussian"}, {"masked-sgd", "multiplicative"}, {"extragradient", "game"}, {"sam", "logistic-line"}, {"", "additive"}}
+	cases := [][2]string{{"msgd", "well"}, {"sgld", "gaussian"}, {"masked-sgd", "multiplicative"}, {"extragradient", "game"},
+		{"sam", "logistic-line"}, {"", "additive"}}
 	var requests []request
 	var want [][]float64
 	for _, c := range cases {
@@ -110,7 +111,8 @@ func TestSymPyGivesTheSameNumbers(t *testing.T) {
 		r := request{must(e.Write(derive.Layout{Format: derive.SymPy})), map[string]float64{}}
 		for name, v := range point {
 			for k := range v {
-				if r.Point[name] = v[0]; rule.State(name) >= 0 {
+				r.Point[name] = v[0]
+				if rule.State(name) >= 0 {
 					v[k] += 0.1 * float64(k+1) // no state stays at 0
 					r.Point[fmt.Sprintf(entry, name, k)] = v[k]
 				}

@@ -144,7 +144,8 @@ func TestAnAliasHasItsOwnCommentAndTheOthersStatements(t *testing.T) {
 	alias, _ := catalog.Rule("optax-sgd")
 	shared, _ := catalog.Rule("torch-sgd")
 	_, statements, _ := strings.Cut(shared.Text, "\n")
-	if !strings.HasSuffix(alias.Text, "# The same rule as torch-sgd.\n"+statements) || !strings.HasPrefix(catalog.Summary(alias), "optax.sgd") {
+	if !strings.HasSuffix(alias.Text, "# The same rule as torch-sgd.\n"+statements) ||
+		!strings.HasPrefix(catalog.Summary(alias), "optax.sgd") {
 		t.Errorf("got\n%s", alias.Text)
 	}
 }

@@ -92,7 +92,8 @@ func buffer(gain float64) stage {
 func optimism() stage {
 	return entrywise(func(g float64, s *[3]float64, n float64) float64 {
 		last := s[0]
-		if s[0] = g; n == 1 {
+		s[0] = g
+		if n == 1 {
 			return g
 		}
 		return 2*g - last

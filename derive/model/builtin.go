@@ -106,7 +106,8 @@ func (s *scope) call(e *syntax.Expr) *formula.Node {
 	if s.isObjective(c.callee) {
 		o := s.objective(c.callee)
 		if len(c.args) != 1 {
-			panic(e.Pos.Errorf("%s takes one point", o.Name).Hintf("a sample is written %s[i](x); for a game, let x hold all the players and use a field", o.Name))
+			panic(e.Pos.Errorf("%s takes one point", o.Name).Hintf("a sample is written %s[i](x); for a game, let x hold all the players and "+
+				"use a field", o.Name))
 		}
 		if o.Field {
 			return formula.Call(o, 1, s.point(c.args[0]))

@@ -159,7 +159,8 @@ func (s *scope) meanCall(c invocation) *formula.Node {
 		}
 	}
 	if !found {
-		panic(c.args[0].Pos.Errorf("nothing here is drawn with the label %s", tag).Hintf("E(j, e) is the mean over f[j] and xi[j] alone; E(e) is over all"))
+		panic(c.args[0].Pos.Errorf("nothing here is drawn with the label %s",
+			tag).Hintf("E(j, e) is the mean over f[j] and xi[j] alone; E(e) is over all"))
 	}
 	return n
 }

@@ -43,7 +43,8 @@ type copies struct {
 
 func (s *scope) newCopies(c invocation, count *syntax.Expr) copies {
 	if s.rule == nil || s.starting {
-		panic(c.callee.Pos.Errorf("%s belongs in a rule's updates", c.callee.Text).Hintf("E(e) is the mean over samples, and sum(u)/trace(I) over entries"))
+		panic(c.callee.Pos.Errorf("%s belongs in a rule's updates",
+			c.callee.Text).Hintf("E(e) is the mean over samples, and sum(u)/trace(I) over entries"))
 	}
 	n := s.lawArgument(count, "a count", "a whole number from 1", func(v float64) bool { return v >= 1 && v == math.Floor(v) })
 	features := &s.rule.Features

@@ -40,7 +40,8 @@ func (s *scope) sized(c invocation) {
 
 // table returns a constant that prints as stem, with a number if another table has that name.
 func (s *scope) table(at syntax.Pos, stem string, shape formula.Shape, data []float64) *formula.Node {
-	if s.entries += len(data); s.entries > maxTableEntries {
+	s.entries += len(data)
+	if s.entries > maxTableEntries {
 		s.work = maxOperations // this ends the file
 		panic(at.Errorf("the tables hold more than %d numbers", maxTableEntries))
 	}

@@ -45,7 +45,8 @@ func (s *scope) declared(e *syntax.Expr) string {
 	}
 	s.values[e.Text] = nil
 	if e.Text == "dt" && s.kind == ruleFile {
-		panic(e.Pos.Errorf("dt is the differential of time in the equation").Hintf("the step size is called eta; leave this out, and define dt = eta"))
+		panic(e.Pos.Errorf("dt is the differential of time in the equation").Hintf("the step size is called eta; leave this out, and define " +
+			"dt = eta"))
 	}
 	return e.Text
 }
@@ -117,7 +118,8 @@ func (s *scope) batchSize(e *syntax.Expr) *formula.Node {
 	return n
 }
 
-var laws = map[string]formula.Law{"normal": formula.Normal, "rademacher": formula.Rademacher, "bernoulli": formula.Bernoulli, "rows": formula.Rows}
+var laws = map[string]formula.Law{"normal": formula.Normal, "rademacher": formula.Rademacher, "bernoulli": formula.Bernoulli,
+	"rows": formula.Rows}
 
 func (s *scope) declareNoise(st syntax.Statement) {
 	var names []string

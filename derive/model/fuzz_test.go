@@ -54,13 +54,15 @@ func writeAndCheck(t *testing.T, rule *model.Rule, on *model.Instance) {
 	}
 	var text string
 	for _, format := range []derive.Format{derive.Text, derive.LaTeX, derive.HTML, derive.JSON, derive.Claim} {
-		if text, err = e.Write(derive.Layout{Format: format}); err != nil {
+		text, err = e.Write(derive.Layout{Format: format})
+		if err != nil {
 			return
 		}
 	}
 	claim, err := rule.ParseClaim(source(text), on)
 	if err != nil {
-		if !strings.Contains(err.Error(), "too many digits") && !strings.Contains(err.Error(), "out of range") && !strings.Contains(err.Error(), "exponent may not") {
+		if !strings.Contains(err.Error(), "too many digits") && !strings.Contains(err.Error(), "out of range") &&
+			!strings.Contains(err.Error(), "exponent may not") {
 			t.Fatalf("the equation is no claim: %v\n%s", err, text)
 		}
 		return

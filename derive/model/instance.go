@@ -49,7 +49,8 @@ func (r *Rule) on(problem Source, data *dataFiles) (*Instance, error) {
 	}
 	in := &Instance{Rule: r, Problem: p, Notes: p.scope.data.notes}
 	if r.calls(false) && p.loss == nil {
-		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule with: field F")
+		return nil, p.scope.helpers["F"].pos.Errorf("the rule needs a loss f, and this problem has only a field").Hintf("write the rule " +
+			"with: field F")
 	}
 	err = in.suits()
 	if err != nil {
@@ -62,7 +63,8 @@ func (r *Rule) on(problem Source, data *dataFiles) (*Instance, error) {
 		in.Notes = append(in.Notes, "the rule assumes Gaussian samples, and this problem's are not: the equation need not hold on it")
 	}
 	if p.hasKink() {
-		in.Notes = append(in.Notes, "the problem has a kink; its derivatives are taken away from it, and the equation need not hold on paths that meet it")
+		in.Notes = append(in.Notes, "the problem has a kink; its derivatives are taken away from it, and the equation need not hold on paths "+
+			"that meet it")
 	}
 	return in, nil
 }

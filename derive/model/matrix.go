@@ -75,7 +75,8 @@ func onEntries(at *syntax.Expr, args []*formula.Node, operation func(flat []*for
 	return onEntriesOf(at, shape, args, operation)
 }
 
-func onEntriesOf(at *syntax.Expr, shape formula.Shape, args []*formula.Node, operation func(flat []*formula.Node) *formula.Node) *formula.Node {
+func onEntriesOf(at *syntax.Expr, shape formula.Shape, args []*formula.Node,
+	operation func(flat []*formula.Node) *formula.Node) *formula.Node {
 	for _, a := range args {
 		if a.Shape.Rank > 0 && a.Shape != shape || isOperator(a) {
 			panic(at.Pos.Errorf("a %v and a %v do not match", shape, a.Shape))

@@ -26,7 +26,8 @@ func (r *Rule) declareShuffle(st syntax.Statement) {
 	case r.Gaussian:
 		panic(st.Pos.Errorf("finitely many samples cannot be Gaussian").Hintf("leave out either shuffle or assume gaussian"))
 	case lone(st).Kind != syntax.Name:
-		panic(lone(st).Pos.Errorf("shuffle takes a name for the number of samples").Hintf("write shuffle n; on a problem, n is its number of rows"))
+		panic(lone(st).Pos.Errorf("shuffle takes a name for the number of samples").Hintf("write shuffle n; on a problem, n is its number of " +
+			"rows"))
 	}
 	n := s.declared(lone(st))
 	r.Features.Shuffle, r.Features.ShufflePos = formula.Parameter(n), st.Pos

@@ -34,7 +34,8 @@ func (s *scope) binary(e *syntax.Expr) *formula.Node {
 		return onEntries(e, []*formula.Node{a, b}, func(flat []*formula.Node) *formula.Node { return formula.Div(flat[0], flat[1]) })
 	case e.Text == "/":
 		if rb == 2 || ra == 2 && rb == 1 {
-			panic(e.Pos.Errorf("a %v cannot be divided by a %v", a.Shape, b.Shape).Hintf("write solve(M, u) or inv(M); scale a matrix's rows with diag(1/u)*M"))
+			panic(e.Pos.Errorf("a %v cannot be divided by a %v", a.Shape,
+				b.Shape).Hintf("write solve(M, u) or inv(M); scale a matrix's rows with diag(1/u)*M"))
 		}
 		if b.IsZero() {
 			panic(e.Pos.Errorf("division by zero"))

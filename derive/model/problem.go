@@ -105,7 +105,8 @@ func visit(file *syntax.File, f func(*syntax.Expr)) {
 	}
 	for _, st := range file.Statements {
 		for _, item := range st.Items {
-			if walk(item.Target); item.Value != nil {
+			walk(item.Target)
+			if item.Value != nil {
 				walk(item.Value)
 			}
 		}
@@ -115,7 +116,8 @@ func visit(file *syntax.File, f func(*syntax.Expr)) {
 func (p *Problem) run(st syntax.Statement) {
 	switch s, item := p.scope, st.Items[0]; st.Keyword {
 	case "":
-		if s.assign(item); item.Target.Kind == syntax.Name {
+		s.assign(item)
+		if item.Target.Kind == syntax.Name {
 			p.tabulate(item)
 		}
 	case "noise":

@@ -204,7 +204,8 @@ func (r *Rule) assign(item syntax.Item, primed map[string]bool) {
 	was, updated := primed[stem]
 	switch {
 	case updated && was != isPrimed:
-		panic(target.Pos.Errorf("%s is both primed and overwritten", stem).Hintf("write either %s' = ... once, or %[1]s = ... as a program would", stem))
+		panic(target.Pos.Errorf("%s is both primed and overwritten", stem).Hintf("write either %s' = ... once, or %[1]s = ... as a program would",
+			stem))
 	case updated && isPrimed:
 		panic(target.Pos.Errorf("%s' is given twice", stem))
 	case isPrimed && item.Op != "=":

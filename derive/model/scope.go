@@ -286,6 +286,7 @@ func (s *scope) numbersOf(e *syntax.Expr) (*formula.Node, []float64) {
 func (s *scope) isConstant(n *formula.Node) bool {
 	return len(n.Free()) == 0 && !formula.Contains(func(m *formula.Node) bool {
 		return m.Op == formula.OpCall ||
-			m.Op == formula.OpSymbol && !formula.IsArgument(m) && m != formula.Pi && m != formula.TunedEta && !slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
+			m.Op == formula.OpSymbol && !formula.IsArgument(m) && m != formula.Pi && m != formula.TunedEta &&
+				!slices.ContainsFunc(s.params, func(p Param) bool { return p.Symbol == m })
 	}, n)
 }

@@ -159,7 +159,8 @@ func (s *scope) columns(c invocation) (*dataFile, []int) {
 }
 
 func (d *dataFiles) note(f *dataFile, text string) {
-	if text = f.name.Text + ": " + text; !slices.Contains(d.notes, text) {
+	text = f.name.Text + ": " + text
+	if !slices.Contains(d.notes, text) {
 		d.notes = append(d.notes, text)
 	}
 }

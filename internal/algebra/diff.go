@@ -54,8 +54,9 @@ func (t *term) hidesJump(f factor) bool {
 	}
 	u := f.atom.args[0]
 	return f.exp.num < 0 || slices.ContainsFunc(t.factors, func(g factor) bool {
-		return g.exp.num < 0 && len(g.atom.symbols) > 0 && (g.atom.kind == baseAtom && g.atom.args[0].terms[0].key == u.terms[0].key && g.atom.args[0].Len() == u.Len() ||
-			u.Len() == 1 && slices.ContainsFunc(u.terms[0].factors, func(h factor) bool { return h.atom.digest == g.atom.digest }))
+		return g.exp.num < 0 && len(g.atom.symbols) > 0 &&
+			(g.atom.kind == baseAtom && g.atom.args[0].terms[0].key == u.terms[0].key && g.atom.args[0].Len() == u.Len() ||
+				u.Len() == 1 && slices.ContainsFunc(u.terms[0].factors, func(h factor) bool { return h.atom.digest == g.atom.digest }))
 	})
 }
 

@@ -157,7 +157,8 @@ func (s *sum) cumulants(rest *term, l formula.Label, factors []factor) {
 				}
 			case len(block) == 1:
 				own := len(first.draws()) - 1
-				u.factors = append(u.factors, factor{first.atom.withSample(formula.Label{}), slices.Delete(slices.Clone(first.slots), own, own+1), whole(1)})
+				u.factors = append(u.factors, factor{first.atom.withSample(formula.Label{}), slices.Delete(slices.Clone(first.slots), own, own+1),
+					whole(1)})
 			default:
 				κ := u.bind(drawn(joint, single))
 				for _, f := range block {

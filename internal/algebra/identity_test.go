@@ -56,7 +56,8 @@ func TestGaussianClosedForms(t *testing.T) {
 		}
 		return total * step / at["p"][0] / math.Sqrt(2*math.Pi)
 	}
-	for name, h := range map[string]func(float64) float64{"abs": math.Abs, "exp": math.Exp, "sign": func(u float64) float64 { return math.Copysign(1, u) }} {
+	for name, h := range map[string]func(float64) float64{"abs": math.Abs, "exp": math.Exp,
+		"sign": func(u float64) float64 { return math.Copysign(1, u) }} {
 		body := algebra.FromFormula(Apply(name, Sub(s, Mul(p, xi))))
 		const d = 1e-3
 		below, here, above := mean(h, at["s"][0]-d), mean(h, at["s"][0]), mean(h, at["s"][0]+d)

@@ -43,7 +43,8 @@ func (a *atom) isOuter() bool {
 func (x *Expander) matrixOperation(n *formula.Node) *Series {
 	axes := axesOf(n.Shape)
 	with := func(pattern string, tensor Expr, a *formula.Node) *Series {
-		return mapSeries(tensor.axes[:len(pattern)-strings.Index(pattern, "->")-2], x.Expand(a), func(e Expr) Expr { return Einsum(pattern, tensor, e) })
+		return mapSeries(tensor.axes[:len(pattern)-strings.Index(pattern, "->")-2], x.Expand(a),
+			func(e Expr) Expr { return Einsum(pattern, tensor, e) })
 	}
 	switch n.Op {
 	case formula.OpFlip:

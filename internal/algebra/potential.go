@@ -76,7 +76,8 @@ func (p *primitives) addMultiples(guess Expr) {
 		}
 		for _, need := range needs[j].Terms() {
 			for _, scale := range Mul(need, Pow(has[k].Terms()[0], -1, 1)).Terms() {
-				if _, scale = scale.Monomial(); !slices.ContainsFunc(scales, scale.Equal) {
+				_, scale = scale.Monomial()
+				if !slices.ContainsFunc(scales, scale.Equal) {
 					scales = append(scales, scale)
 					p.add(Mul(scale, gradient), Mul(scale, guess))
 				}

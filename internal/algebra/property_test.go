@@ -127,7 +127,8 @@ func TestDerivativesAgreeWithDifferences(t *testing.T) {
 			}, fd.Central, 1e-4)
 		}
 		withinLimits(t, func() {
-			for name, gradient := range map[string]*Node{"Grad": algebra.Fold(algebra.Grad(algebra.FromFormula(n), x)), "Gradient": Gradient(MatrixFree(n), x)} {
+			for name, gradient := range map[string]*Node{"Grad": algebra.Fold(algebra.Grad(algebra.FromFormula(n), x)),
+				"Gradient": Gradient(MatrixFree(n), x)} {
 				if got := value(t, gradient, somewhere()); !near(got, want, 1e-6) {
 					t.Fatalf("%s of %s is %v, want %v", name, show(n), got, want)
 				}

@@ -149,7 +149,8 @@ func convolve(axes []int, a, b *Series, product func(a, b Expr) Expr) *Series {
 // taylor returns the series of h(args) from h's value at the arguments' leading
 // terms and from the series of its partial derivatives: by the chain rule,
 // n·hₙ = Σₖ Σⱼ j·(∂ₖh)ₙ₋ⱼ·(argₖ)ⱼ.
-func taylor(axes []int, args []*Series, value func(at []Expr) Expr, partial func(k int) *Series, product func(slope, step Expr) Expr) *Series {
+func taylor(axes []int, args []*Series, value func(at []Expr) Expr, partial func(k int) *Series,
+	product func(slope, step Expr) Expr) *Series {
 	span := func() (int, int) {
 		high := 0
 		for _, a := range args {

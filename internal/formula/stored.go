@@ -135,7 +135,8 @@ func Spectral(name string, m *Node, rows, cols int, with *Node, directions ...*N
 		}
 		return Neg(Add(terms...))
 	}
-	return intern(Node{Op: OpSpectral, Name: name, Shape: m.Shape, Entry: packSides(rows, cols, 1), Args: append([]*Node{m, with}, directions...)})
+	return intern(Node{Op: OpSpectral, Name: name, Shape: m.Shape, Entry: packSides(rows, cols, 1),
+		Args: append([]*Node{m, with}, directions...)})
 }
 
 // Homogeneity returns the degree of a built-in function of a matrix, or nil for a helper.

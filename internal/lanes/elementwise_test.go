@@ -136,7 +136,8 @@ func TestAccuracy(t *testing.T) {
 			worst := 0.0
 			for i, got := range pure {
 				want := k.want(a[i], b[i], c[i])
-				if worst = max(worst, distance(got, want)); worst > k.ulps {
+				worst = max(worst, distance(got, want))
+				if worst > k.ulps {
 					t.Fatalf("at (%v, %v, %v): got %v, want %v", a[i], b[i], c[i], got, want)
 				}
 			}
@@ -170,7 +171,8 @@ func TestExactValues(t *testing.T) {
 			{Tanh, 50, 1}, {Erf, -7, -1}, {Sigmoid, 0, 0.5}, {Sigmoid, 50, 1}, {Sigmoid, -1000, 0}, {Softplus, 50, 50},
 		} {
 			s := []float64{c.x}
-			if c.f(s, s); s[0] != c.want {
+			c.f(s, s)
+			if s[0] != c.want {
 				t.Errorf("case %d at %v: got %v, want %v", i, c.x, s[0], c.want)
 			}
 		}

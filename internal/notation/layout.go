@@ -59,7 +59,8 @@ func (p *Printer) line(left, part string, i int, parts []string) string {
 		} else {
 			left, part = "", `<mspace width="2em"/>`+part
 		}
-		return `<mtr><mtd columnalign="right" style="text-align:right;text-align:-webkit-right;padding-right:0">` + row(left) + `</mtd><mtd columnalign="left" style="text-align:left;padding-left:0">` + row(part) + "</mtd></mtr>"
+		return `<mtr><mtd columnalign="right" style="text-align:right;text-align:-webkit-right;padding-right:0">` + row(left) +
+			`</mtd><mtd columnalign="left" style="text-align:left;padding-left:0">` + row(part) + "</mtd></mtr>"
 	case p.style == Source: // a statement continues only after an operator
 		if i > 0 {
 			part = "    " + part[len(p.d.plus):]

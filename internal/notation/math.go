@@ -285,7 +285,8 @@ func (p *Printer) fraction(above, below []*formula.Node) printed {
 
 // mathQuotient prints the scalar coefficient, then the vectors or the matrix, then dt.
 func (p *Printer) mathQuotient(q quotient) printed {
-	if k := slices.IndexFunc(q.above, func(f *formula.Node) bool { return isDifferential(f) && f.Shape.Rank == 0 }); k >= 0 && len(q.above)+len(q.below) > 1 {
+	if k := slices.IndexFunc(q.above, func(f *formula.Node) bool { return isDifferential(f) && f.Shape.Rank == 0 }); k >= 0 &&
+		len(q.above)+len(q.below) > 1 {
 		last := p.print(q.above[k]).text
 		q.above = slices.Delete(q.above, k, k+1)
 		return printed{p.bracket(productLevel, p.mathQuotient(q)) + p.d.space + last, productLevel}

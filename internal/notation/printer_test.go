@@ -59,7 +59,8 @@ func TestOmittedPoint(t *testing.T) {
 	} {
 		n := vector(t, source)
 		p := notation.New(notation.Text, nil, n)
-		if p.Omit(x); p.Formula(n) != want {
+		p.Omit(x)
+		if p.Formula(n) != want {
 			t.Errorf("%s prints as %s, want %s", source, p.Formula(n), want)
 		}
 	}
@@ -69,11 +70,12 @@ func TestEntries(t *testing.T) {
 	line, plane := formula.Symbol("x", formula.Vector(1)), formula.Symbol("x", formula.Vector(2))
 	first := formula.Index(line, 0)
 	for want, n := range map[string]*formula.Node{
-		"x − η (x + sin(x))": formula.Add(line, formula.Mul(formula.Eta, formula.Stack(formula.Neg(formula.Add(first, formula.Apply("sin", first)))))),
-		"[x₁, x₀]":           formula.Stack(formula.Index(plane, 1), formula.Index(plane, 0)),
-		"x₁ + x[1]":          formula.Add(formula.Parameter("x1"), formula.Index(plane, 1)),
-		"w₁[0]":              formula.Index(formula.Symbol("w1", plane.Shape), 0),
-		"(x/2) dt":           formula.Mul(formula.Frac(1, 2), plane, notation.Differential("t", formula.Shape{})),
+		"x − η (x + sin(x))": formula.Add(line, formula.Mul(formula.Eta,
+			formula.Stack(formula.Neg(formula.Add(first, formula.Apply("sin", first)))))),
+		"[x₁, x₀]":  formula.Stack(formula.Index(plane, 1), formula.Index(plane, 0)),
+		"x₁ + x[1]": formula.Add(formula.Parameter("x1"), formula.Index(plane, 1)),
+		"w₁[0]":     formula.Index(formula.Symbol("w1", plane.Shape), 0),
+		"(x/2) dt":  formula.Mul(formula.Frac(1, 2), plane, notation.Differential("t", formula.Shape{})),
 	} {
 		if got := notation.String(notation.Text, n); got != want {
 			t.Errorf("got %s, want %s", got, want)

@@ -126,5 +126,6 @@ func TestSourceKeepsItsValue(t *testing.T) {
 
 // undefined reports a power that the language refuses whatever the point.
 func undefined(n *formula.Node) bool {
-	return n.Op == formula.OpPow && !slices.ContainsFunc(n.Args, func(a *formula.Node) bool { return a.Op != formula.OpConst }) && n.Args[0].Value.Sign() <= 0
+	return n.Op == formula.OpPow && !slices.ContainsFunc(n.Args, func(a *formula.Node) bool { return a.Op != formula.OpConst }) &&
+		n.Args[0].Value.Sign() <= 0
 }

@@ -127,7 +127,8 @@ func TestIsZero(t *testing.T) {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
-	for name, n := range map[string]*Node{"the root of a negative entry": Sqrt(x), "an overflow on the way": Div(x, Apply("exp", scaled(3, Pow(x, Int(2)))))} {
+	for name, n := range map[string]*Node{"the root of a negative entry": Sqrt(x),
+		"an overflow on the way": Div(x, Apply("exp", scaled(3, Pow(x, Int(2)))))} {
 		if _, err := numeric.IsZero(n, at); !errors.Is(err, numeric.ErrUndefined) {
 			t.Errorf("%s: %v", name, err)
 		}

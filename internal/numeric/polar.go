@@ -64,7 +64,8 @@ func polarRule(centre [2]float64, radii, angles int) Cubature {
 // itself, so a body that grows faster is refused.
 func (e *Evaluator) aroundCone(c *cell, tip [2]float64) error {
 	ring := func(r float64) (float64, error) {
-		return e.integrate(c, Cubature{Dim: 2, Weights: []float64{r, r}, Nodes: []float64{tip[0] + 0.6*r, tip[1] + 0.8*r, tip[0] - 0.96*r, tip[1] + 0.28*r}})
+		return e.integrate(c, Cubature{Dim: 2, Weights: []float64{r, r},
+			Nodes: []float64{tip[0] + 0.6*r, tip[1] + 0.8*r, tip[0] - 0.96*r, tip[1] + 0.28*r}})
 	}
 	near, err := ring(1e-3)
 	if err != nil {

@@ -9,7 +9,8 @@ import (
 )
 
 // keywords are the words that begin a declaration.
-var keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order", "drop", "slow", "fast", "shuffle", "constraint"}
+var keywords = []string{"state", "param", "noise", "batch", "start", "assume", "field", "order", "drop", "slow", "fast", "shuffle",
+	"constraint"}
 
 // Statement is a declaration, or an assignment if Keyword is empty.
 type Statement struct {

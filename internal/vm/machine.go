@@ -164,7 +164,8 @@ func (p *Program) Machine(n int, shared ...string) (*Machine, error) {
 		inner, err := p.Machine(tileWidth, shared...)
 		return tiled(inner, n), err
 	}
-	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants), m: newMachine(), spare: map[int][][]float64{}, rooms: map[*formula.Node][]spectral.Workspace{}}
+	c := &compiler{Program: p, n: n, shared: shared, eval: numeric.New(p.constants), m: newMachine(), spare: map[int][][]float64{},
+		rooms: map[*formula.Node][]spectral.Workspace{}}
 	c.push(p.block)
 	for _, r := range p.block.Results {
 		out := &Value{size: r.Shape.Len(), n: n}

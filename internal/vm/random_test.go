@@ -135,7 +135,8 @@ func agree(t rapid.TB, m *maker, results []*node, n int) *Program {
 		return out
 	}
 	point := func(p int) numeric.Point {
-		return numeric.Point{"c": constants["c"], "t": shared["t"], "w": shared["w"], "x": lane(own["x"], p), "v": lane(own["v"], p), "s": lane(own["s"], p)}
+		return numeric.Point{"c": constants["c"], "t": shared["t"], "w": shared["w"], "x": lane(own["x"], p), "v": lane(own["v"], p),
+			"s": lane(own["s"], p)}
 	}
 	program, err := New(results, constants, point(0))
 	if err != nil {

@@ -137,7 +137,8 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 		return nil, err
 	}
 	if opt.Eta == 0 {
-		if opt.Eta, err = s.defaultEta(); err != nil {
+		opt.Eta, err = s.defaultEta()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -145,7 +146,8 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 		Notes: e.Notes, on: on}
 	e.On = nil
 	a.text = e.String()
-	if a.equation, err = e.Write(derive.Layout{Format: derive.HTML, Brief: true}); err != nil {
+	a.equation, err = e.Write(derive.Layout{Format: derive.HTML, Brief: true})
+	if err != nil {
 		return nil, err
 	}
 	equation, err := s.settle(opt.Eta, nil)
@@ -160,7 +162,8 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 	})
 	group.Go(func() (err error) {
 		defer fault.Catch(&err)
-		if algorithm, err = settleOn(on, 0, opt.Eta, equation); err == nil {
+		algorithm, err = settleOn(on, 0, opt.Eta, equation)
+		if err == nil {
 			err = a.Discrete.find(algorithm, opt)
 		}
 		if err != nil {
@@ -173,8 +176,10 @@ func analyze(on *model.Instance, opt Options) (*Analysis, error) {
 		return nil, err
 	}
 	a.sides = [2]*equilibrium{equation, cmp.Or(algorithm, equation)}
-	if a.addNotes(equation); opt.Sweep != "" {
-		if a.Sweep, err = sweep(on, opt); err != nil {
+	a.addNotes(equation)
+	if opt.Sweep != "" {
+		a.Sweep, err = sweep(on, opt)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -252,19 +257,22 @@ func (f *Findings) find(q *equilibrium, opt Options) error {
 	if err != nil {
 		return err
 	}
-	if *f = (Findings{Summary: summary}); summary.Stable == nil {
+	*f = (Findings{Summary: summary})
+	if summary.Stable == nil {
 		*f = noFindings(summary.Reasons["stable"])
 	}
 	for _, z := range q.States {
 		f.States = append(f.States, z.Name)
 	}
-	if f.Linearised, f.Point = !q.exact(), q.point; summary.Stable != nil {
+	f.Linearised, f.Point = !q.exact(), q.point
+	if summary.Stable != nil {
 		values, err := q.system.Eigenvalues()
 		if err != nil {
 			return err
 		}
 		for _, λ := range values {
-			if f.Eigenvalues = append(f.Eigenvalues, [2]verify.Number{verify.Number(real(λ)), verify.Number(imag(λ))}); cmplx.IsInf(λ) {
+			f.Eigenvalues = append(f.Eigenvalues, [2]verify.Number{verify.Number(real(λ)), verify.Number(imag(λ))})
+			if cmplx.IsInf(λ) {
 				f.Reasons["eigenvalues"] = "a mode that is gone after finitely many steps has the real part −∞"
 			}
 		}
@@ -274,7 +282,8 @@ func (f *Findings) find(q *equilibrium, opt Options) error {
 		for i := 0; covariance != nil && i < q.Size; i++ {
 			f.Covariance = append(f.Covariance, mat.Row(nil, i, covariance))
 		}
-		if f.CriticalEta, err = q.criticalEta(); err != nil {
+		f.CriticalEta, err = q.criticalEta()
+		if err != nil {
 			f.Reasons["critical_eta"] = firstLine(err)
 		}
 	}

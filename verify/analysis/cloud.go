@@ -32,10 +32,12 @@ var errWide = errors.New("the noise takes the paths beyond where the linearisati
 func (q *equilibrium) cloud() (c *cloud, err error) {
 	c = &cloud{of: q, whole: true}
 	c.system, c.basis = q.system.Observable(nil)
-	if c.State, err = c.system.Stationary(); err != nil {
+	c.State, err = c.system.Stationary()
+	if err != nil {
 		c.whole = false
 		c.system, c.basis = q.seen()
-		if c.State, err = c.disturbed(make([]float64, q.Size), mat.NewDense(q.Size, q.Size, nil)); err != nil {
+		c.State, err = c.disturbed(make([]float64, q.Size), mat.NewDense(q.Size, q.Size, nil))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -62,7 +64,8 @@ func (c *cloud) disturbed(push []float64, source *mat.Dense) (moments.State, err
 	var column, mean mat.VecDense
 	var noise, covariance mat.Dense
 	column.MulVec(p, mat.NewVecDense(len(push), push))
-	if noise.Product(p, source, p.T()); s.Const != nil {
+	noise.Product(p, source, p.T())
+	if s.Const != nil {
 		noise.Add(&noise, s.Const)
 	}
 	s.Mean, s.Const = mat.DenseCopyOf(s.Mean), &noise
@@ -104,7 +107,8 @@ func (c *cloud) shiftMean() error {
 	for k := 0; k < 2*q.Size && err == nil; k++ {
 		var b []float64
 		z := floats.AddScaledTo(make([]float64, q.Size), q.point, h*float64(1-k%2*2), mat.Col(nil, k/2, root))
-		if b, _, err = q.Local(q.constants, z); err == nil {
+		b, _, err = q.Local(q.constants, z)
+		if err == nil {
 			floats.AddScaled(push, 1/(2*h*h), floats.SubTo(b, b, centre))
 		}
 	}
@@ -145,7 +149,8 @@ func (c *cloud) distortion() (float64, error) {
 		}
 		var r, carried mat.VecDense
 		r.MulVec(j, δ)
-		if carried.CloneFromVec(δ); q.Discrete {
+		carried.CloneFromVec(δ)
+		if q.Discrete {
 			carried.AddVec(δ, &r)
 		}
 		r.SubVec(mat.NewVecDense(n, b), &r)
@@ -157,7 +162,8 @@ func (c *cloud) distortion() (float64, error) {
 			floats.AddScaled(ofNoise.RawMatrix().Data, 1.0/draws, noise.RawMatrix().Data)
 		}
 		quadratic := mat.Inner(δ, q.taylor.H, δ) / 2
-		if floor += quadratic / draws; q.loss != nil {
+		floor += quadratic / draws
+		if q.loss != nil {
 			f, err := q.loss.Value(q.constants, z)
 			if err != nil {
 				return 0, err

@@ -54,7 +54,8 @@ func curveSteps(opt Options, rate float64, exact bool) (steps []int, err error) 
 		most = 1e5
 	}
 	if time == 0 {
-		if time = 300 * opt.Eta; !math.IsInf(rate, 1) {
+		time = 300 * opt.Eta
+		if !math.IsInf(rate, 1) {
 			time = min(max(20/rate, 10*opt.Eta), most*opt.Eta)
 		}
 	}

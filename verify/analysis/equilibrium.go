@@ -54,10 +54,12 @@ func (s *side) settle(eta float64, near *equilibrium) (*equilibrium, error) {
 	if err != nil {
 		return nil, err
 	}
-	if q.point, q.system, err = q.newton(z); err != nil {
+	q.point, q.system, err = q.newton(z)
+	if err != nil {
 		return nil, err
 	}
-	if q.taylor, err = q.lossAt(q.point); err != nil {
+	q.taylor, err = q.lossAt(q.point)
+	if err != nil {
 		return nil, err
 	}
 	if near != nil {
@@ -77,10 +79,12 @@ func (q *equilibrium) consultLimit() {
 		return
 	}
 	limit.point = point
-	if limit.taylor, err = limit.lossAt(point); err != nil {
+	limit.taylor, err = limit.lossAt(point)
+	if err != nil {
 		return
 	}
-	if q.sloped = q.sloped && limit.isSloped(); q.Affine {
+	q.sloped = q.sloped && limit.isSloped()
+	if q.Affine {
 		return
 	}
 	j, active := q.jacobian(system), []*formula.Node{q.on.Rule.States[q.on.Rule.Main].Symbol}
@@ -122,7 +126,8 @@ func (q *equilibrium) arrive(constants numeric.Point, start []float64) ([]float6
 	if !errors.Is(err, errNoRest) || q.order == 1 {
 		return z, err
 	}
-	if z, err = follow(q.Drift(), constants, start); err != nil {
+	z, err = follow(q.Drift(), constants, start)
+	if err != nil {
 		return nil, err
 	}
 	// Where η‖∇b‖ > 1 the higher terms are no corrections, and the point is their own.
@@ -218,7 +223,8 @@ func (q *equilibrium) newton(start []float64) (z []float64, s moments.System, er
 				z[j] = 0
 			}
 		}
-		if s, err = q.System(q.constants, z); err != nil {
+		s, err = q.System(q.constants, z)
+		if err != nil {
 			return nil, s, cannotLinearise(err)
 		}
 		// A start that is nearly 0 takes one more step, which may end at 0 exactly.

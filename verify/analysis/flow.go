@@ -32,7 +32,8 @@ func solve(a *mat.Dense, b []float64) []float64 {
 	var x mat.VecDense
 	var lu mat.LU
 	rhs := mat.NewVecDense(len(b), b)
-	if lu.Factorize(a); lu.Cond() < 1e11 && lu.SolveVecTo(&x, false, rhs) == nil {
+	lu.Factorize(a)
+	if lu.Cond() < 1e11 && lu.SolveVecTo(&x, false, rhs) == nil {
 		return x.RawVector().Data
 	}
 	var svd mat.SVD

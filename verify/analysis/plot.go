@@ -22,7 +22,8 @@ func (all Analyses) Plots() (plots []figure.Plot) {
 			if len(all) == 1 || points {
 				s.Color = len(plot.Series)
 			}
-			if s.X, s.Y = data(c); points {
+			s.X, s.Y = data(c)
+			if points {
 				s.Style = figure.Points
 			}
 			plot.Series, xs, ys = append(plot.Series, s), append(xs, s.X...), append(ys, s.Y...)

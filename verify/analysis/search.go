@@ -83,12 +83,14 @@ func (q *equilibrium) criticalEta() (verify.Number, error) {
 		case math.Abs(r) < 1e-13*middle/q.eta*math.Abs(atLow-atHigh):
 			low, high = middle, middle
 		case r > 0:
-			if low, atLow = middle, r; side > 0 {
+			low, atLow = middle, r
+			if side > 0 {
 				atHigh /= 2
 			}
 			side = 1
 		default:
-			if high, atHigh = middle, r; side < 0 {
+			high, atHigh = middle, r
+			if side < 0 {
 				atLow /= 2
 			}
 			side = -1

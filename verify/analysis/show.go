@@ -235,7 +235,8 @@ func (all Analyses) remarks() (lines []string) {
 	}
 	for _, a := range all {
 		for _, note := range a.Notes {
-			if note = "Note: " + note + "."; !slices.Contains(lines, note) {
+			note = "Note: " + note + "."
+			if !slices.Contains(lines, note) {
 				lines = append(lines, note)
 			}
 		}

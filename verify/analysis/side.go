@@ -32,10 +32,12 @@ func newSide(on *model.Instance, order int) (s *side, err error) {
 		s.Dynamics, err = linear.Algorithm(on)
 	} else {
 		var e *derive.Equation
-		if e, err = derive.Derive(on.Rule, derive.Options{Order: order, On: on}); err != nil {
+		e, err = derive.Derive(on.Rule, derive.Options{Order: order, On: on})
+		if err != nil {
 			return nil, err
 		}
-		if s.process, err = e.Process(); err != nil {
+		s.process, err = e.Process()
+		if err != nil {
 			return nil, err
 		}
 		if s.process.Chain != nil || s.process.Project != nil || on.Rule.Features.Constraints != nil {
@@ -50,7 +52,8 @@ func newSide(on *model.Instance, order int) (s *side, err error) {
 		return nil, fmt.Errorf("the analysis is for states of at most %d entries in all", maxSize)
 	}
 	x := on.Rule.States[on.Rule.Main].Symbol
-	if s.main = s.place(x); on.Problem.HasLoss() {
+	s.main = s.place(x)
+	if on.Problem.HasLoss() {
 		loss, err := s.Function(formula.Call(formula.Objective{Name: "f"}, 0, x))
 		s.loss = &loss
 		return s, err

@@ -17,7 +17,8 @@ import (
 // seen returns the system of the modes that the loss can see, and the matrix that takes the states to them.
 func (q *equilibrium) seen() (moments.System, *mat.Dense) {
 	rows := mat.NewDense(q.Size+1, q.Size, nil)
-	if rows.Copy(q.taylor.H); q.sloped {
+	rows.Copy(q.taylor.H)
+	if q.sloped {
 		rows.SetRow(q.Size, q.taylor.G)
 	}
 	if mat.Norm(rows, 1) == 0 {
@@ -85,7 +86,8 @@ func (q *equilibrium) summarise() (Summary, *mat.Dense, error) {
 	var covariance *mat.Dense
 	switch {
 	case stable:
-		if s.StationaryLoss, covariance, err = q.stationary(); err != nil {
+		s.StationaryLoss, covariance, err = q.stationary()
+		if err != nil {
 			s.Reasons["stationary_loss"] = firstLine(err)
 		}
 	case q.exact():
@@ -154,7 +156,8 @@ func (q *equilibrium) leastLoss() (float64, error) {
 		}
 		z := slices.Clone(q.point)
 		copy(z[q.main:], minimum)
-		if there, err = q.lossAt(z); err != nil {
+		there, err = q.lossAt(z)
+		if err != nil {
 			return 0, err
 		}
 	}

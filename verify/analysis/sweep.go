@@ -36,7 +36,8 @@ func sweep(on *model.Instance, opt Options) (*Sweep, error) {
 		group.Go(func() error {
 			p := &s.Points[k]
 			p.Value = v
-			if errs[k] = p.fill(on, opt); errs[k] != nil {
+			errs[k] = p.fill(on, opt)
+			if errs[k] != nil {
 				p.Summary, p.Discrete = noSummary(firstLine(errs[k])), noSummary(firstLine(errs[k]))
 			}
 			return nil
@@ -51,7 +52,8 @@ func sweep(on *model.Instance, opt Options) (*Sweep, error) {
 
 func (p *SweepPoint) fill(on *model.Instance, opt Options) (err error) {
 	if opt.Sweep == "eta" {
-		if opt.Eta = p.Value; !(p.Value > 0) {
+		opt.Eta = p.Value
+		if !(p.Value > 0) {
 			return errors.New("a step size is positive")
 		}
 	} else if on, err = on.With(opt.Sweep, p.Value); err != nil {
@@ -64,7 +66,8 @@ func (p *SweepPoint) fill(on *model.Instance, opt Options) (err error) {
 	if equation.changing {
 		return errors.New("the dynamics change with time, so there is no constant rate to sweep")
 	}
-	if p.Summary, _, err = equation.summarise(); err != nil {
+	p.Summary, _, err = equation.summarise()
+	if err != nil {
 		return err
 	}
 	algorithm, err := settleOn(on, 0, opt.Eta, equation)

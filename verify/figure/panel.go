@@ -78,7 +78,8 @@ func (p Plot) draw(c canvas, page box, heading float64) {
 	drawGuideLabels(c, f, guides)
 
 	c.text(label{p.XLabel, labelSize, ink}.fitted(f.right-f.left), point{(f.left + f.right) / 2, page.bottom + margin + 4}, alignCenter)
-	c.turnedText(label{p.YLabel, labelSize, ink}.fitted(f.top-f.bottom+20), point{page.left + margin + 4, (f.bottom + f.top) / 2}, alignCenter, 90)
+	c.turnedText(label{p.YLabel, labelSize, ink}.fitted(f.top-f.bottom+20), point{page.left + margin + 4, (f.bottom + f.top) / 2}, alignCenter,
+		90)
 	p.drawHeading(c, page, f.left)
 }
 

@@ -41,7 +41,8 @@ func (w *Writer) steps() {
 		}
 		return 0
 	}
-	for _, s := range slices.SortedStableFunc(slices.Values(block.Steps), func(a, b program.Step) int { return inputsFirst(a) - inputsFirst(b) }) {
+	for _, s := range slices.SortedStableFunc(slices.Values(block.Steps),
+		func(a, b program.Step) int { return inputsFirst(a) - inputsFirst(b) }) {
 		if s.Node == nil {
 			w.loop(s)
 		} else if !w.trivial(s.Node) {

@@ -353,7 +353,8 @@ func (v *Verdict) String() string {
 		for _, hint := range d.Hints {
 			fmt.Fprintf(&b, "  %-11s %s\n", "slip", hint)
 		}
-		fmt.Fprintf(&b, "  %-11s %s:\n  %11s claimed %s\n  %11s derived %s\n", "witness", witness.Place(d.Witness), "", witness.Numbers(d.Witness.Claimed), "", witness.Numbers(d.Witness.Derived))
+		fmt.Fprintf(&b, "  %-11s %s:\n  %11s claimed %s\n  %11s derived %s\n", "witness", witness.Place(d.Witness), "",
+			witness.Numbers(d.Witness.Claimed), "", witness.Numbers(d.Witness.Derived))
 	}
 	if v.Obstruction != nil {
 		fmt.Fprintf(&b, "\nNo claim can hold, because %s\n", v.Obstruction)

@@ -24,7 +24,8 @@ func (c *checker) edges(e *equation.Equation) error {
 		case pushed && !held:
 			return c.claim.Drift[k].Pos.Errorf("no edge was found at which the rule holds %s, so its equation has no dL", z.Name)
 		case held && !pushed:
-			c.Notes = append(c.Notes, fmt.Sprintf("the rule holds %s at an edge, and the claim was checked away from it only; add + dL to d%[1]s", z.Name))
+			c.Notes = append(c.Notes, fmt.Sprintf("the rule holds %s at an edge, and the claim was checked away from it only; add + dL to d%[1]s",
+				z.Name))
 		}
 	}
 	if e.Handover != "" {
@@ -72,13 +73,15 @@ func (c *checker) atTunedStep(e *equation.Equation, before int) {
 		return
 	}
 	c.Differences, c.HoldsToOrder, c.Method = []Difference{}, e.Order, "numeric"
-	c.Notes = append(c.Notes, "the claim is the equation at the tuned step size; at others, as verify needs, write eta0 for the eta that stays fixed")
+	c.Notes = append(c.Notes, "the claim is the equation at the tuned step size; at others, as verify needs, write eta0 for the eta that "+
+		"stays fixed")
 }
 
 // resolution notes how finely averages were compared.
 func (c *checker) resolution() {
 	if c.tester.Resolution > 0 && c.HoldsToOrder == c.Order {
-		c.Notes = append(c.Notes, fmt.Sprintf("averages were compared by sampling, at the parameters' values; a difference below about %.1g would not show",
+		c.Notes = append(c.Notes, fmt.Sprintf("averages were compared by sampling, at the parameters' values; a difference below about %.1g "+
+			"would not show",
 			c.tester.Resolution))
 	}
 }

@@ -114,7 +114,8 @@ func (c *checker) meanInside(s slip) []string {
 		}
 		return formula.Call(formula.Objective{Name: n.Name, Field: n.Field}, n.Shape.Rank, n.Args[0], n.Args[1:]...)
 	}}
-	return hintIf(s.kind != "diffusion" && !s.claimed.IsZero() && c.equal(s.claimed, algebra.FromFormula(noiseless.Rewrite(algebra.Fold(s.right)))),
+	return hintIf(s.kind != "diffusion" && !s.claimed.IsZero() &&
+		c.equal(s.claimed, algebra.FromFormula(noiseless.Rewrite(algebra.Fold(s.right)))),
 		"a mean is taken inside a nonlinear function: E h(∇fᵢ) is not h(∇f)")
 }
 

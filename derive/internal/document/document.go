@@ -25,7 +25,8 @@ const (
 	JSON     Format = "json"
 )
 
-var styles = map[Format]notation.Style{Text: notation.Text, LaTeX: notation.LaTeX, Markdown: notation.LaTeX, HTML: notation.MathML, Claim: notation.Source}
+var styles = map[Format]notation.Style{Text: notation.Text, LaTeX: notation.LaTeX, Markdown: notation.LaTeX, HTML: notation.MathML,
+	Claim: notation.Source}
 
 // sentence is prose with a formula between each two pieces of text.
 type sentence struct {
@@ -56,7 +57,8 @@ type document struct {
 var latexEscapes = strings.NewReplacer(`\`, `\textbackslash{}`, "{", `\{`, "}", `\}`, "$", `\$`, "&", `\&`, "#", `\#`, "%", `\%`,
 	"_", `\_`, "^", `\^{}`, "~", `\~{}`, "<", `$<$`, ">", `$>$`, "|", `$|$`, "`", `'`, "ô", `\^o`, "–", "--", "√", `$\surd$`)
 
-var markdownEscapes = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "$", `\$`, "`", "\\`", "[", `\[`, "<", "&lt;", "&", "&amp;", "#", `\#`)
+var markdownEscapes = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "$", `\$`, "`", "\\`", "[", `\[`, "<", "&lt;", "&", "&amp;", "#",
+	`\#`)
 
 // escape keeps text from being read as markup, or from leaving its line.
 func (d *document) escape(s string) string {

@@ -121,11 +121,13 @@ func (e writer) writeChain(d *document) {
 		return
 	}
 	if len(chain.States) == 0 {
-		d.paragraph(say("Angle brackets around one term are its mean along the sequence of samples, with the states frozen, and LongCov is the sum over all lags " +
+		d.paragraph(say("Angle brackets around one term are its mean along the sequence of samples, with the states frozen, and LongCov is " +
+			"the sum over all lags " +
 			"of the covariances along it."))
 		return
 	}
-	d.paragraph(say("Angle brackets around one term are its mean along the stationary sequence of the fast states, with the slow ones frozen, and LongCov is " +
+	d.paragraph(say("Angle brackets around one term are its mean along the stationary sequence of the fast states, with the slow ones " +
+		"frozen, and LongCov is " +
 		"the sum over all lags of the covariances along it. The fast states follow"))
 	d.equations(each.Of(chain.States, func(z model.State) notation.Row {
 		if sum := writtenOut(z); sum != nil {

@@ -42,7 +42,8 @@ func ShownNodes(roots []*formula.Node, visit func(*formula.Node)) {
 	}
 }
 
-var lawNames = map[formula.Law]string{formula.Normal: "standard normal", formula.Rademacher: "equally likely to be 1 or -1", formula.Bernoulli: "0 or 1, as the rule declares"}
+var lawNames = map[formula.Law]string{formula.Normal: "standard normal", formula.Rademacher: "equally likely to be 1 or -1",
+	formula.Bernoulli: "0 or 1, as the rule declares"}
 
 // legend explains the notation that the formulas use.
 func (e writer) legend(shown []*formula.Node) (lines []sentence) {
@@ -67,7 +68,8 @@ func (e writer) legend(shown []*formula.Node) (lines []sentence) {
 		case n.Op == formula.OpCall && n.Label.Arg != nil:
 			once("%s is the mean over a batch of %s samples.", plainSample(n), n.Label.Arg)
 		case n.Op == formula.OpNoise && lawNames[n.Label.Law] != "" && e.draws(n) && !said[n.Name]:
-			said[n.Name], lines = true, append(lines, say([]string{"%s is ", "The entries of %s are independent and "}[min(n.Shape.Rank, 1)]+lawNames[n.Label.Law]+".", n))
+			said[n.Name], lines = true, append(lines, say([]string{"%s is ",
+				"The entries of %s are independent and "}[min(n.Shape.Rank, 1)]+lawNames[n.Label.Law]+".", n))
 		case n.Op == formula.OpMean && n.Label.Law == formula.Basis:
 			once("Sums without bounds run over the unit vectors.")
 		case n.Op == formula.OpTrace && n.Args[0].Op == formula.OpIdentity && n.Args[0].Shape.Rows != formula.D:
@@ -136,7 +138,8 @@ func (e writer) assumptions(v *view) (lines []sentence) {
 	if powers := slices.DeleteFunc(slices.Clone(v.diffusion), func(blocks [][]*formula.Node) bool {
 		return !slices.ContainsFunc(slices.Concat(blocks...), func(n *formula.Node) bool { return !n.IsZero() })
 	}); len(powers) > 1 {
-		lines = append(lines, say("Where cutting its series leaves the diffusion matrix indefinite, it is completed to a square by terms beyond the order."))
+		lines = append(lines, say("Where cutting its series leaves the diffusion matrix indefinite, it is completed to a square by terms "+
+			"beyond the order."))
 	}
 	if e.Rule.Implicit {
 		lines = append(lines, say("The implicit equation is solved by the branch that tends to the present state."))

@@ -27,14 +27,16 @@ func (e writer) writeSteps(d *document) {
 		return e
 	}
 	unknown := func(stem string, q int, shape formula.Shape, states ...int) *formula.Node {
-		return notation.Coefficient(stem, match.Power(q).String(), strings.Join(each.Of(states, func(a int) string { return z[a].Name }), ","), shape)
+		return notation.Coefficient(stem, match.Power(q).String(), strings.Join(each.Of(states, func(a int) string { return z[a].Name }), ","),
+			shape)
 	}
 
 	var steps, moments, taylor, matched []notation.Row
 	for a := range z {
 		Δ := notation.Increment(z[a])
 		steps = append(steps, notation.Row{Left: Δ, Right: series(driftEnd, z[a].Shape, m.Steps[a].At)})
-		moments = append(moments, notation.Row{Left: formula.Expect(Δ), Right: series(driftEnd, z[a].Shape, func(p int) algebra.Expr { return mean(a, p) })})
+		moments = append(moments, notation.Row{Left: formula.Expect(Δ),
+			Right: series(driftEnd, z[a].Shape, func(p int) algebra.Expr { return mean(a, p) })})
 		taylor = append(taylor, notation.Row{Left: formula.Expect(Δ), Right: match.Sum(driftEnd, z[a].Shape, func(p int) *formula.Node {
 			known := algebra.Fold(algebra.Grad(m.BuildUp(1, p), m.Tests[a]))
 			if p < 2 || c.Drift[p-2][a].IsZero() && (p%2 == 1 || known.IsZero()) {
@@ -66,15 +68,18 @@ func (e writer) writeSteps(d *document) {
 
 	d.paragraph(say("1. The increment of one step, expanded in %s. Here and below, higher powers are left out.", formula.Eta))
 	if e.Fast != nil {
-		d.paragraph(say("The slow states are first shifted, so that their mean step does not depend on the fast ones. Each name below stands for:"))
+		d.paragraph(say("The slow states are first shifted, so that their mean step does not depend on the fast ones. Each name below stands " +
+			"for:"))
 		d.equations(each.Place(e.States, func(a int) notation.Row {
-			return notation.Row{Left: notation.Coefficient("y", "", z[a].Name, z[a].Shape), Right: formula.Add(z[a], formula.Mul(formula.Eta, algebra.Fold(e.Fast.Correctors[a])))}
+			return notation.Row{Left: notation.Coefficient("y", "", z[a].Name, z[a].Shape),
+				Right: formula.Add(z[a], formula.Mul(formula.Eta, algebra.Fold(e.Fast.Correctors[a])))}
 		})...)
 	}
 	d.equations(steps...)
 	d.paragraph(say("2. Its moments" + map[bool]string{true: ", averaged over the fast states' stationary law"}[e.Fast != nil] + "."))
 	d.equations(moments...)
-	d.paragraph(say("3. The Itô–Taylor moments over a time %s of an SDE with drift b and diffusion matrix A. A subscript is the power of %s that a coefficient goes with; lower coefficients are filled in as they are found.", formula.Eta, formula.Eta))
+	d.paragraph(say("3. The Itô–Taylor moments over a time %s of an SDE with drift b and diffusion matrix A. A subscript is the power of "+
+		"%s that a coefficient goes with; lower coefficients are filled in as they are found.", formula.Eta, formula.Eta))
 	d.equations(taylor...)
 	d.paragraph(say("4. The match, power by power. The higher moments then agree to this order too."))
 	d.equations(matched...)

@@ -73,7 +73,8 @@ func (e writer) view() *view {
 				return algebra.Fold(specialize(n))
 			})
 		})
-		if has(special.formulas(), formula.IsStoredOperation) || slices.ContainsFunc(slices.Concat(special.drift...), func(n *formula.Node) bool { return algebra.Size(n) > maxSpecialSize }) {
+		if has(special.formulas(), formula.IsStoredOperation) ||
+			slices.ContainsFunc(slices.Concat(special.drift...), func(n *formula.Node) bool { return algebra.Size(n) > maxSpecialSize }) {
 			panic(tooLong)
 		}
 	}) != nil {
@@ -198,7 +199,8 @@ func covariance(a, b *formula.Node) *formula.Node {
 // fields and in draws of variance 1. Otherwise it returns nil.
 func brownianForm(noise []*formula.Node, power match.Power) []*formula.Node {
 	isSource := func(n *formula.Node) bool {
-		return n.Op != formula.OpMean && n.Label.Law != formula.None && slices.ContainsFunc(noise, func(r *formula.Node) bool { return slices.Contains(r.Free(), n.Label) })
+		return n.Op != formula.OpMean && n.Label.Law != formula.None &&
+			slices.ContainsFunc(noise, func(r *formula.Node) bool { return slices.Contains(r.Free(), n.Label) })
 	}
 	var sources []*formula.Node
 	formula.Walk(func(n *formula.Node) {

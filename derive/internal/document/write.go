@@ -90,7 +90,8 @@ func (e writer) document(layout Layout, values *equation.Values) string {
 	var definitions []notation.Row
 	var legend []sentence
 	if algebra.Size(shown...) > 2*long || slices.ContainsFunc(shown, func(n *formula.Node) bool { return algebra.Size(n) > long }) {
-		if main := slices.Index(e.States, e.Rule.Main); d.format != Claim && has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
+		if main := slices.Index(e.States, e.Rule.Main); d.format != Claim &&
+			has(shown, func(n *formula.Node) bool { return n.Op == formula.OpCall }) {
 			d.printer.Omit(v.states[main])
 			legend = append(legend, say("The objective and its derivatives are taken at %s, unless another point is shown.", v.states[main]))
 		}
@@ -165,7 +166,8 @@ func (v *view) rows(d *document) (rows, covariances []notation.Row) {
 		rows = append(rows, notation.Row{Left: notation.Differential(z.Name, z.Shape), Right: right})
 		for b := a; b < len(v.states) && v.sigma == nil; b++ {
 			if block := v.block(a, b); !block.IsZero() {
-				covariances = append(covariances, notation.Row{Left: formula.Cov(notation.Martingale(z), notation.Martingale(v.states[b])), Right: formula.Mul(block, dt)})
+				covariances = append(covariances, notation.Row{Left: formula.Cov(notation.Martingale(z), notation.Martingale(v.states[b])),
+					Right: formula.Mul(block, dt)})
 			}
 		}
 	}

@@ -48,7 +48,8 @@ func Covers(rule *model.Rule, claim *model.Claim, states []int) error {
 	for k, z := range rule.States {
 		switch given := claim.Drift[k].Value != nil; {
 		case given && !slices.Contains(states, k):
-			return claim.Drift[k].Pos.Errorf("%s is a fast state, and has no equation of its own", z.Name).Hintf("give the equation of the slow states alone")
+			return claim.Drift[k].Pos.Errorf("%s is a fast state, and has no equation of its own",
+				z.Name).Hintf("give the equation of the slow states alone")
 		case !given && slices.Contains(states, k):
 			return claim.Pos.Errorf("the claim has no equation for the state %s", z.Name).Hintf("add a line d%s = (...)*dt", z.Name)
 		}

@@ -67,7 +67,8 @@ func (g Gap) Width() *formula.Node { return formula.Sub(g.High, g.Low) }
 func (e *Equation) Fix(count feature.Count, reason string) {
 	if !slices.ContainsFunc(e.Fixed, func(c feature.Count) bool { return c.Formula == count.Formula }) {
 		e.Fixed = append(e.Fixed, count)
-		e.Notes = append(e.Notes, fmt.Sprintf("this is the equation for %s = %d only, since %s", notation.String(notation.Source, count.Formula), count.Value, reason))
+		e.Notes = append(e.Notes, fmt.Sprintf("this is the equation for %s = %d only, since %s", notation.String(notation.Source, count.Formula),
+			count.Value, reason))
 	}
 }
 

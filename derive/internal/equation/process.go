@@ -69,7 +69,8 @@ func (e *Equation) frame() *Process {
 	p := &Process{Rule: e.Rule, Order: e.Order, States: e.States, CountsSteps: e.CountsSteps, Handover: e.Handover != "", Chain: e.Chain()}
 	p.Fixed = slices.Clone(e.Fixed)
 	if counted := e.Rule.Features.Counted; counted != nil && e.Counted {
-		p.Fixed = append(p.Fixed, slices.DeleteFunc(slices.Clone(counted.Counts), func(c feature.Count) bool { return c.Formula.Op == formula.OpConst })...)
+		p.Fixed = append(p.Fixed, slices.DeleteFunc(slices.Clone(counted.Counts),
+			func(c feature.Count) bool { return c.Formula.Op == formula.OpConst })...)
 	}
 	if e.Fast != nil && (len(e.Fast.Fast) > 0 || e.Chain() != nil || !e.Fast.Decay.IsZero()) {
 		p.Decay = e.Fast.Decay

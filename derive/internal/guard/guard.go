@@ -69,7 +69,8 @@ func (j *Jump) Unwrap() error { return j.Err }
 
 func jumpAt(e *equation.Equation, at match.Power) error {
 	best := min(int(at)/2, e.Order-1)
-	err := e.Rule.States[e.Rule.Main].Pos.Errorf("order %d needs a derivative across a jump of sign, or of the slope of abs, min or max", best+1)
+	err := e.Rule.States[e.Rule.Main].Pos.Errorf("order %d needs a derivative across a jump of sign, or of the slope of abs, min or max",
+		best+1)
 	err.Hint = "a smooth function in its place, such as tanh(g/eps) for sign(g), has no jump"
 	if best > 0 {
 		err.Hint = fmt.Sprintf("try order %d; ", best) + err.Hint

@@ -41,8 +41,10 @@ func (o *Obstruction) Error() string {
 	if o.MaxOrder == 0 {
 		best = "No order exists."
 	}
-	return fmt.Sprintf("%s.\n\nThe generator log(P)/η holds\n\n  %s\n\nwhere each factor w stands for a derivative of the test function. That makes %d derivatives,\nand a diffusion has at most 2.\n%s\n%s",
-		Summary(o), notation.String(notation.Text, formula.Mul(o.Power.Node(), o.term)), o.Derivatives, witness.Sentence(o.Witness, "It is not zero"), best)
+	return fmt.Sprintf("%s.\n\nThe generator log(P)/η holds\n\n  %s\n\n"+
+		"where each factor w stands for a derivative of the test function. That makes %d derivatives,\nand a diffusion has at most 2.\n%s\n%s",
+		Summary(o), notation.String(notation.Text, formula.Mul(o.Power.Node(), o.term)), o.Derivatives,
+		witness.Sentence(o.Witness, "It is not zero"), best)
 }
 
 // obstruction judges a term of n derivatives. Canonical forms do not decide
@@ -71,11 +73,13 @@ func obstruction(e *equation.Equation, n int, at match.Power) error {
 	}
 	if seen == nil {
 		if e.On != nil {
-			e.Notes = append(e.Notes, fmt.Sprintf("a term of the %s cumulant at eta^(%v) vanishes on this problem (shown numerically); on others it may rule out order %d", ordinal, at, at/2+1))
+			e.Notes = append(e.Notes, fmt.Sprintf("a term of the %s cumulant at eta^(%v) vanishes on this problem (shown numerically); on "+
+				"others it may rule out order %d", ordinal, at, at/2+1))
 		}
 		return nil
 	}
-	o := &Obstruction{Power: at, Term: notation.String(notation.Source, term), Derivatives: n, Witness: seen, MaxOrder: int(at) / 2, term: term}
+	o := &Obstruction{Power: at, Term: notation.String(notation.Source, term), Derivatives: n, Witness: seen, MaxOrder: int(at) / 2,
+		term: term}
 	o.Explanation = "the noise of one step has a " + ordinal + " cumulant, and Brownian increments have none"
 	if !m.BuildUp(n, p).IsZero() {
 		o.Explanation = "the " + ordinal + " cumulant of one step differs from the one that state-dependent noise builds up in the equation"

@@ -29,7 +29,8 @@ func Constraints(e *equation.Equation) error {
 			return c.Pos.Errorf("it could not be checked that the rule keeps %s: %v", quantity, err)
 		}
 		if seen != nil {
-			return c.Pos.Errorf("the rule does not keep %s: %s, a step changes it by %s", quantity, witness.Place(seen), witness.Numbers(seen.Value)).
+			return c.Pos.Errorf("the rule does not keep %s: %s, a step changes it by %s", quantity, witness.Place(seen),
+				witness.Numbers(seen.Value)).
 				Hintf("end the update by dividing by the norm or the sum, or leave the constraint out")
 		}
 		next := e.Working.States[c.State].Next

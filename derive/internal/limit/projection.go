@@ -185,7 +185,8 @@ func (p *projector) feasible(conditions []equation.Gap) bool {
 	tester := witness.NewTester(p.rule, nil)
 	tester.Fixed = true
 	positive := func(n *formula.Node) *formula.Node { return formula.Apply("max", n, formula.Int(0)) }
-	tests := append(each.Of(gaps, func(gap *formula.Node) *formula.Node { return positive(formula.Neg(gap)) }), formula.Mul(each.Of(gaps, positive)...))
+	tests := append(each.Of(gaps, func(gap *formula.Node) *formula.Node { return positive(formula.Neg(gap)) }),
+		formula.Mul(each.Of(gaps, positive)...))
 	return gaps == nil || !slices.ContainsFunc(tests, func(n *formula.Node) bool {
 		w, _ := tester.Find(n)
 		return w == nil
@@ -199,11 +200,13 @@ func (p *projector) throughZero(n, z *formula.Node) (*formula.Node, bool) {
 		return n, false
 	}
 	above, below := p.oneSide(n, z, 1), p.oneSide(n, z, -1)
-	if p.stateAt(above) != z || p.stateAt(below) != z || p.series.Expand(formula.Sub(above, below)).Lead(memory.LeadSearch) == memory.LeadSearch {
+	if p.stateAt(above) != z || p.stateAt(below) != z ||
+		p.series.Expand(formula.Sub(above, below)).Lead(memory.LeadSearch) == memory.LeadSearch {
 		return n, false
 	}
 	half := formula.Frac(1, 2)
-	return formula.Add(formula.Mul(half, formula.Add(above, below)), formula.Mul(half, formula.Apply("sign", z), formula.Sub(above, below))), true
+	return formula.Add(formula.Mul(half, formula.Add(above, below)), formula.Mul(half, formula.Apply("sign", z), formula.Sub(above, below))),
+		true
 }
 
 // oneSide resolves the kinks whose side is known for small η, where every entry of z has the given sign.

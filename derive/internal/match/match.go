@@ -112,7 +112,8 @@ func (m *Matcher) noisePower(n, p int) algebra.Expr {
 			return m.tested(func(s int) algebra.Expr { return m.Noise(s, p) })
 		}
 		v := m.NoiseLead(p)
-		return convolve(p, v, (n-1)*v, func(q int) algebra.Expr { return m.noisePower(1, q) }, func(q int) algebra.Expr { return m.noisePower(n-1, q) })
+		return convolve(p, v, (n-1)*v, func(q int) algebra.Expr { return m.noisePower(1, q) },
+			func(q int) algebra.Expr { return m.noisePower(n-1, q) })
 	})
 }
 

@@ -97,7 +97,8 @@ func (v *averaged) mean(a algebra.Expr, frozen []*formula.Node) *formula.Node {
 // EF/(1 − λ) + (F − EF)/√(1 − λ²).
 func (v *averaged) closedMean(term algebra.Expr) (mean algebra.Expr, ok bool) {
 	held := slices.DeleteFunc(slices.Clone(v.groups), func(g group) bool { return term.Degree(g.symbols()...) == 0 })
-	if v.rule.Features.Shuffle != nil && (len(held) > 0 || slices.ContainsFunc(term.Labels(), func(l formula.Label) bool { return isSample(l) && l.Arg != nil })) {
+	if v.rule.Features.Shuffle != nil && (len(held) > 0 ||
+		slices.ContainsFunc(term.Labels(), func(l formula.Label) bool { return isSample(l) && l.Arg != nil })) {
 		return mean, false
 	}
 	if len(held) == 0 {

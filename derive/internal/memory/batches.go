@@ -86,7 +86,8 @@ func (all batches) weigh(e algebra.Expr) algebra.Expr {
 		// n = 2 leaves only B = 1, where the ratio is 1.
 		ratio := formula.Div(formula.Sub(b.n, formula.Mul(formula.Int(2), b.b)), formula.Mul(b.b, less(b.n, 2)))
 		w2, c := algebra.FromFormula(formula.Whole(second, formula.Positive)), powers(e, b.marker, 3)
-		e = algebra.Add(c[0], c[1], algebra.Mul(w2, algebra.Add(c[2], algebra.Mul(algebra.FromFormula(formula.Whole(ratio, formula.AnySign)), c[3]))))
+		e = algebra.Add(c[0], c[1], algebra.Mul(w2, algebra.Add(c[2],
+			algebra.Mul(algebra.FromFormula(formula.Whole(ratio, formula.AnySign)), c[3]))))
 	}
 	return e
 }

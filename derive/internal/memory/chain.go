@@ -94,7 +94,8 @@ func (r *reduction) expect(e algebra.Expr) algebra.Expr { return r.batches.weigh
 
 // solve returns X(e), where X is linear and X(m) = source(m, c) + X(Tm − c) for each monomial
 // m, with c the part of Tm that is free of the fast states. prepare is applied to each Tm.
-func (r *reduction) solve(e algebra.Expr, prepare func(algebra.Expr) algebra.Expr, source func(m, c algebra.Expr) algebra.Expr) algebra.Expr {
+func (r *reduction) solve(e algebra.Expr, prepare func(algebra.Expr) algebra.Expr,
+	source func(m, c algebra.Expr) algebra.Expr) algebra.Expr {
 	s := &system{reduction: r, places: map[string]int{}}
 	wanted := s.split(prepare(e))
 	var rows []row

@@ -117,7 +117,8 @@ func (g *group) typical(slope *formula.Node) *formula.Node {
 	if !g.affine && square != nil {
 		return formula.Sqrt(square)
 	}
-	if g.random = true; len(g.states) == 1 {
+	g.random = true
+	if len(g.states) == 1 {
 		g.squares = append(g.squares, square)
 	}
 	return mean(slope)
@@ -154,7 +155,8 @@ func (r *reduction) lipschitz(n, u *formula.Node) *formula.Node {
 	case n.Op == formula.OpAdd || n.Op == formula.OpFill:
 		return formula.Add(bounds...)
 	case n.Op == formula.OpApply && formula.FunctionNamed(n.Name).Nonexpansive:
-		if bounds = slices.DeleteFunc(bounds, (*formula.Node).IsZero); len(bounds) == 2 {
+		bounds = slices.DeleteFunc(bounds, (*formula.Node).IsZero)
+		if len(bounds) == 2 {
 			return formula.Apply("max", bounds...)
 		}
 		return formula.Add(bounds...)

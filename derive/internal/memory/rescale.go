@@ -40,7 +40,8 @@ func (r *reduction) rescale() error {
 		if !ok || λ.IsZero() {
 			return r.jumps(main)
 		}
-		value := map[*formula.Node]algebra.Expr{z.Symbol: algebra.Together(algebra.Mul(rest, algebra.Pow(algebra.FromFormula(λ), -1, 1)).Times(-1, 1))}
+		value := map[*formula.Node]algebra.Expr{z.Symbol: algebra.Together(algebra.Mul(rest, algebra.Pow(algebra.FromFormula(λ), -1, 1)).Times(-1,
+			1))}
 		if len(algebra.Together(algebra.Substitute(balance, value)).Labels()) > 0 { // it is at rest only on average
 			return r.jumps(main)
 		}

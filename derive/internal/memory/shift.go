@@ -68,7 +68,8 @@ func (r *reduction) transientSum(state int) (sum *formula.Node, involved string)
 		n, symbol := r.transients[j], transientSymbol(j)
 		count := formula.Symbol("count of steps", formula.Shape{})
 		exponent := formula.Substitute(n.Args[1], map[*formula.Node]*formula.Node{formula.Time: formula.Mul(count, formula.Eta)})
-		path[symbol] = formula.Pow(n.Args[0], formula.Substitute(algebra.Fold(algebra.FromFormula(exponent)), map[*formula.Node]*formula.Node{count: k}))
+		path[symbol] = formula.Pow(n.Args[0], formula.Substitute(algebra.Fold(algebra.FromFormula(exponent)),
+			map[*formula.Node]*formula.Node{count: k}))
 		return symbol
 	}), false)
 	a := r.expect(steps[state].At(2))

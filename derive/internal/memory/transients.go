@@ -20,7 +20,8 @@ func findTransients(rule *model.Rule) (powers []*formula.Node) {
 				return
 			}
 			exponent := x.Expand(n.Args[1])
-			if c, ok := algebra.Mul(exponent.At(-2), algebra.Pow(algebra.Leaf(formula.Time), -1, 1)).Rational(); ok && c.Sign() > 0 && exponent.Lead(0) == -2 {
+			if c, ok := algebra.Mul(exponent.At(-2), algebra.Pow(algebra.Leaf(formula.Time), -1, 1)).Rational(); ok && c.Sign() > 0 &&
+				exponent.Lead(0) == -2 {
 				powers = append(powers, n)
 			}
 		}, z.Next)

@@ -48,7 +48,8 @@ func withoutComments(rows []record, s scanner, header Header) []record {
 func dropRemarks(rows []record) (kept []record) {
 	afterBlank := false
 	for _, r := range rows {
-		if afterBlank = afterBlank || r.afterBlank; !r.isRemark() {
+		afterBlank = afterBlank || r.afterBlank
+		if !r.isRemark() {
 			r.afterBlank, afterBlank = afterBlank, false
 			kept = append(kept, r)
 		}
@@ -72,7 +73,8 @@ func namesColumns(comment record, data []record, aligned bool) bool {
 type tally struct{ first, count int }
 
 func (t *tally) add(line int) {
-	if t.count++; t.count == 1 {
+	t.count++
+	if t.count == 1 {
 		t.first = line
 	}
 }

@@ -49,13 +49,15 @@ func findLayout(s scanner, opt Options) (layout, error) {
 	if err != nil {
 		return layout{}, err
 	}
-	if rows = withoutComments(rows, s, opt.Header); len(rows) == 0 {
+	rows = withoutComments(rows, s, opt.Header)
+	if len(rows) == 0 {
 		return layout{}, fmt.Errorf("%s: the file is empty", s.name)
 	}
 	span, _ := commonest(rows, record.span)
 	var l layout
 	start := rowNamesHeader(rows, span)
-	if l.rowNames = start >= 0 && opt.Header != Data; l.rowNames {
+	l.rowNames = start >= 0 && opt.Header != Data
+	if l.rowNames {
 		rows[start].cells = slices.Insert(rows[start].cells, 0, "")
 		opt.Header = Names
 	} else {
@@ -69,7 +71,8 @@ func findLayout(s scanner, opt Options) (layout, error) {
 	if kind == Infer {
 		return layout{}, fmt.Errorf("%s:%d: %s %w", s.name, first.line, s.shown(first), ErrHeader)
 	}
-	if l.header = kind == Names; l.header {
+	l.header = kind == Names
+	if l.header {
 		data = data[1:]
 	}
 	if !s.declared && span > 1 && len(data) > 0 && mayBeOneColumn(s, data, start > 0 && !l.header) {

@@ -63,7 +63,8 @@ func isLIBSVM(text string) bool {
 				return ok
 			}
 		}
-		if seen++; seen == sampleRows {
+		seen++
+		if seen == sampleRows {
 			break
 		}
 	}

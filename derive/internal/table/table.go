@@ -243,7 +243,8 @@ const (
 func shorten(s string) string {
 	n := 0
 	for i := range s {
-		if n++; n > maxQuoted {
+		n++
+		if n > maxQuoted {
 			return s[:i] + "…"
 		}
 	}

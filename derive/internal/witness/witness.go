@@ -179,7 +179,8 @@ func (t *Tester) Find(n *formula.Node, others ...*formula.Node) (*Witness, error
 // without those that were fixed. Every other try keeps the states that are not
 // the main one positive, as roots of them need. A parameter is positive only if
 // the algebra takes it to be.
-func (t *Tester) point(in *model.Instance, general *formula.Node, special []*formula.Node, random *rand.Rand, try int, scale float64) (point, drawn numeric.Point) {
+func (t *Tester) point(in *model.Instance, general *formula.Node, special []*formula.Node, random *rand.Rand, try int,
+	scale float64) (point, drawn numeric.Point) {
 	point, drawn = in.KnownNumbers(), numeric.Point{}
 	var batchSizes []*formula.Node
 	formula.Walk(func(n *formula.Node) {

@@ -92,7 +92,8 @@ func polynomialChunk(set isa, chains int, masked bool, slots, end, entry, row, l
 			}
 		}
 	}
-	term, other, constant, middle, last, done := newLabel("term"), newLabel("other"), newLabel("constant"), newLabel("middle"), newLabel("last"), newLabel("summed")
+	term, other, constant, middle, last, done := newLabel("term"), newLabel("other"), newLabel("constant"), newLabel("middle"),
+		newLabel("last"), newLabel("summed")
 	next := func() {
 		asm.CMPQ(slot, end)
 		asm.JNE(term)

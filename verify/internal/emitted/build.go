@@ -102,12 +102,14 @@ func Build(ctx context.Context, packages []codegen.Package) (subject.Program, er
 		work, err = os.MkdirTemp(cache, "work-")
 	}
 	if err != nil {
-		if work, err = os.MkdirTemp("", "sme-"); err != nil {
+		work, err = os.MkdirTemp("", "sme-")
+		if err != nil {
 			return nil, err
 		}
 		p = &Program{filepath.Join(work, name), work}
 	}
-	if err = compile(ctx, goCommand, work, name, files); err != nil {
+	err = compile(ctx, goCommand, work, name, files)
+	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(work))
 	}
 	if p.temporary == "" {

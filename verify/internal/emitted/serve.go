@@ -81,7 +81,8 @@ func Serve(in io.Reader, out io.Writer, model Generated, x0 []float64, n int) er
 	p.send(z, y, []float64{t, float64(batch.Normals), float64(batch.Uniforms)})
 	var request, states, normals, uniforms, result []float64
 	for {
-		if request = p.receive(request); errors.Is(p.err, io.EOF) {
+		request = p.receive(request)
+		if errors.Is(p.err, io.EOF) {
 			return nil
 		}
 		states, normals, uniforms = p.receive(states), p.receive(normals), p.receive(uniforms)

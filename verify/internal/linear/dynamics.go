@@ -39,11 +39,13 @@ func Algorithm(on *model.Instance) (d *Dynamics, err error) {
 	d = &Dynamics{Discrete: true, on: on}
 	var next, primes []*formula.Node
 	for _, z := range on.Rule.States {
-		if d.States, next = append(d.States, z.Symbol), append(next, z.Next); on.Rule.Implicit {
+		d.States, next = append(d.States, z.Symbol), append(next, z.Next)
+		if on.Rule.Implicit {
 			primes = append(primes, z.Primed)
 		}
 	}
-	if d.mean, err = NewMap(on, next, slices.Concat(d.States, primes)); err != nil {
+	d.mean, err = NewMap(on, next, slices.Concat(d.States, primes))
+	if err != nil {
 		return nil, err
 	}
 	d.starts, d.Size, d.UsesTime = d.States, d.mean.Out, d.mean.UsesTime
@@ -70,17 +72,20 @@ func Equation(on *model.Instance, p *derive.Process) (d *Dynamics, err error) {
 	for _, k := range p.States {
 		d.States = append(d.States, on.Rule.States[k].Symbol)
 	}
-	if d.mean, err = NewMap(on, p.Drift, d.States); err != nil {
+	d.mean, err = NewMap(on, p.Drift, d.States)
+	if err != nil {
 		return nil, err
 	}
 	d.Size, d.Affine, d.UsesTime = d.mean.Out, d.mean.Degree() <= 1, d.mean.UsesTime
 	switch {
 	case p.Noise != nil:
-		if d.noise, err = NewMap(on, p.Noise, d.States); err == nil {
+		d.noise, err = NewMap(on, p.Noise, d.States)
+		if err == nil {
 			d.Affine, d.UsesTime = d.Affine && d.noise.Degree() <= 1 && d.noise.exact(), d.UsesTime || d.noise.UsesTime
 		}
 	case p.Diffusion != nil:
-		if d.diffusion, err = NewMap(on, columns(on, p), d.States); err == nil {
+		d.diffusion, err = NewMap(on, columns(on, p), d.States)
+		if err == nil {
 			d.Affine, d.UsesTime = d.Affine && !d.FrozenNoise(), d.UsesTime || d.diffusion.UsesTime
 		}
 	}
@@ -109,7 +114,8 @@ func columns(on *model.Instance, p *derive.Process) (out []*formula.Node) {
 
 // Start returns the first states, the first time, and the values of all else, at a step size.
 func (d *Dynamics) Start(eta float64) (z []float64, t float64, constants numeric.Point, err error) {
-	if constants, err = d.on.Start(eta); err != nil {
+	constants, err = d.on.Start(eta)
+	if err != nil {
 		return nil, 0, nil, err
 	}
 	for _, n := range d.starts {
@@ -141,7 +147,8 @@ func (d *Dynamics) System(constants numeric.Point, centre []float64) (s moments.
 		noise, err = d.stepLaw(constants, centre)
 		s.Mean = noise.mean
 	default:
-		if s.Mean, err = d.mean.Affine(constants, centre); err == nil {
+		s.Mean, err = d.mean.Affine(constants, centre)
+		if err == nil {
 			err = checkFinite(s.Mean)
 		}
 		if err == nil && d.noise != nil {
@@ -170,7 +177,8 @@ func (d *Dynamics) Local(constants numeric.Point, z []float64) (mean []float64, 
 		}
 		return mat.Col(nil, d.Size, s.Mean), s.Noise(make([]float64, d.Size)), nil
 	case d.Discrete:
-		if mean, covariance, err = d.mean.spread(constants, z); err == nil {
+		mean, covariance, err = d.mean.spread(constants, z)
+		if err == nil {
 			floats.Sub(mean, z)
 		}
 		return mean, covariance, err
@@ -342,14 +350,16 @@ type Function struct{ value, gradient *Map }
 
 // Function prepares a scalar formula of the dynamics' states.
 func (d *Dynamics) Function(n *formula.Node) (f Function, err error) {
-	if n, err = d.on.Specialize(formula.MatrixFree(n)); err != nil {
+	n, err = d.on.Specialize(formula.MatrixFree(n))
+	if err != nil {
 		return f, err
 	}
 	var gradient []*formula.Node
 	for _, z := range d.States {
 		gradient = append(gradient, formula.Gradient(n, d.on.Resize(z)))
 	}
-	if f.value, err = NewMap(d.on, []*formula.Node{n}, d.States); err == nil {
+	f.value, err = NewMap(d.on, []*formula.Node{n}, d.States)
+	if err == nil {
 		f.gradient, err = NewMap(d.on, gradient, d.States)
 	}
 	return f, err

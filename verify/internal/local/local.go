@@ -155,7 +155,8 @@ func Test(ctx context.Context, p Problem, workers int) []Result {
 
 // qualify says what a step was, and gives a defect in powers of the rule's own step size.
 func (t *test) qualify(r Result) Result {
-	if r.Interior = t.edge; t.steps > 1 {
+	r.Interior = t.edge
+	if t.steps > 1 {
 		r.Epoch = t.steps
 	}
 	if d := r.Defect; d != nil {

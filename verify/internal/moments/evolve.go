@@ -60,8 +60,10 @@ func Evolve(at func(t float64) System, constant bool, st State, times []float64)
 	symmetrize(st.Cov)
 	states := []State{st}
 	for i, t := range times[1:] {
-		if st = st.clone(); t > times[i] {
-			if st, err = method.advance(st, times[i], t); err != nil {
+		st = st.clone()
+		if t > times[i] {
+			st, err = method.advance(st, times[i], t)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -121,7 +123,8 @@ func (s *taylor) advance(st State, from, to float64) (State, error) {
 		return State{}, errWork
 	}
 	for range int(steps) {
-		if st = s.step(st, (to-from)/steps); st.validate(s.dim()) != nil {
+		st = s.step(st, (to-from)/steps)
+		if st.validate(s.dim()) != nil {
 			break
 		}
 	}

@@ -41,7 +41,8 @@ func (e *extrapolation) derivative(t float64, y []float64) ([]float64, error) {
 	if s.dim() != e.dim {
 		return nil, fmt.Errorf("at t = %g: the dimension changes from %d to %d", t, e.dim, s.dim())
 	}
-	if e.free--; e.free < 0 {
+	e.free--
+	if e.free < 0 {
 		e.work += callCost + float64(1+len(s.Terms))*productCost(e.dim, e.dim)
 	}
 	if e.work > maxWork {
@@ -119,7 +120,8 @@ func (e *extrapolation) attempt(y []float64, t, end float64, shortest bool) (cha
 		if used < 3 {
 			continue
 		}
-		if excess = e.excess(y, table[0], previous, shortest); excess <= 1 || used == columns {
+		excess = e.excess(y, table[0], previous, shortest)
+		if excess <= 1 || used == columns {
 			return table[0], excess, used, nil
 		}
 	}

@@ -94,7 +94,8 @@ func perron(k linearMap, start []float64) (float64, error) {
 		a := newArnoldi(k, start)
 		for more := true; more; {
 			var err error
-			if more, err = a.advance(); err != nil {
+			more, err = a.advance()
+			if err != nil {
 				return 0, err
 			}
 			value, coords, residual, err := a.ritz()

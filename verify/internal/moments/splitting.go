@@ -129,7 +129,8 @@ func unitGain(gain func(shift float64) (float64, error), guess, floor float64) (
 			return math.Exp(x), nil
 		}
 		lastX, lastY = x, y
-		if x = max(x+stride, bottom); x <= lo || x >= hi {
+		x = max(x+stride, bottom)
+		if x <= lo || x >= hi {
 			x = (lo + hi) / 2
 		}
 		if math.IsInf(x, 0) {

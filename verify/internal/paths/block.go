@@ -60,7 +60,8 @@ func (r *Rung) Run(ctx context.Context, pool Pool, paths Range, pilot bool, tall
 	tally.shape(len(r.Equations), r.observations())
 	return pool.run(ctx, paths, BlockSize, func() (worker, error) {
 		w := r.newWorker()
-		if w.seed, w.key, w.total = pool.Seed, key, tally; w.err != nil {
+		w.seed, w.key, w.total = pool.Seed, key, tally
+		if w.err != nil {
 			return nil, w.close()
 		}
 		return w, nil
@@ -214,7 +215,8 @@ func (w *rungWorker) stepAlgorithm(step, first int) {
 		w.batch.Noise(w.noise, w.y, t, normals, w.uniforms)
 		lanes.Affine(w.noise, w.noise, math.Sqrt(w.Eta), 0)
 		w.deviate(w.y, step)
-		if w.control(w.algorithm.controls, w.noise, nil, step, first); w.resting != nil {
+		w.control(w.algorithm.controls, w.noise, nil, step, first)
+		if w.resting != nil {
 			w.rest(step)
 			w.control(w.squares, nil, w.resting[len(w.resting)-1], step, first)
 		}
@@ -232,10 +234,12 @@ func (w *rungWorker) stepSolver(ctx context.Context, s *solverTrack, step, first
 		if ctx.Err() != nil {
 			return
 		}
-		if s.flowTo(s.Time + float64(step)*w.Eta + (float64(j)+0.5)*s.h); j == 0 && controlled {
+		s.flowTo(s.Time + float64(step)*w.Eta + (float64(j)+0.5)*s.h)
+		if j == 0 && controlled {
 			w.deviate(s.y, step)
 		}
-		if s.strike(d.normals, d.uniforms, d.signs); controlled {
+		s.strike(d.normals, d.uniforms, d.signs)
+		if controlled {
 			lanes.AddScaled(w.noise, w.noise, math.Sqrt(s.h), s.kick)
 		}
 	}
@@ -379,7 +383,8 @@ func Replay(ctx context.Context, s Setup, steps int, seed uint64) ([][]float64, 
 	r := &Rung{Setup: s, Steps: steps, Checkpoints: []int{steps}, Substeps: 1}
 	w := r.newWorker()
 	ends := make([][]float64, w.n)
-	if w.seed = seed; w.err == nil && w.advance(ctx, 0) {
+	w.seed = seed
+	if w.err == nil && w.advance(ctx, 0) {
 		values := slices.Clone(w.z)
 		for _, s := range slices.Concat(w.solvers...) {
 			values = append(values, s.y...)

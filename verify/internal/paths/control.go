@@ -119,7 +119,8 @@ func (r *Rung) follow() error {
 	}
 	y := make([]float64, size*n)
 	put := func(centre []float64) {
-		if copy(y, centre); controlled {
+		copy(y, centre)
+		if controlled {
 			r.stencil.place(y, centre)
 		}
 	}
@@ -133,7 +134,8 @@ func (r *Rung) follow() error {
 		for j := range next {
 			next[j] = y[j*n]
 		}
-		if r.path = append(r.path, next); controlled {
+		r.path = append(r.path, next)
+		if controlled {
 			step := linearisation{jacobian: mat.NewDense(size, size, nil)}
 			for j := range size {
 				gradient, hessian := r.stencil.derivatives(y[j*n:], r.path[k])
@@ -147,7 +149,8 @@ func (r *Rung) follow() error {
 			values := make([]float64, r.perCheckpoint()*n)
 			look.at(values, y, k+1)
 			for o := range r.perCheckpoint() {
-				if r.Reference = append(r.Reference, values[o*n]); controlled {
+				r.Reference = append(r.Reference, values[o*n])
+				if controlled {
 					gradient, hessian := r.stencil.derivatives(values[o*n:], next)
 					ends = append(ends, [2][]float64{gradient, hessian})
 				}

@@ -158,7 +158,8 @@ func (c Course) newWorker(seed uint64, n int) *courseWorker {
 	w := &courseWorker{Course: c, n: n, seed: seed, z: alloc(len(s.Algorithm)), next: alloc(len(s.Algorithm)),
 		values: alloc(c.TestCount), sums: make([]markSums,
 			len(c.Marks)), normals: alloc(s.Normals), uniforms: alloc(s.Uniforms), signs: alloc(1), centred: alloc(1)}
-	if w.batch, w.look = w.of(s, n), w.tests(c.Setup, n); c.Equation {
+	w.batch, w.look = w.of(s, n), w.tests(c.Setup, n)
+	if c.Equation {
 		w.solver = newSolver(s, w.batch, n, c.Eta/float64(c.Substeps))
 	}
 	w.curve = Curve{Block: c.blockSize(), Marks: make([]Mark, len(c.Marks)), Values: map[int][]byte{}}
@@ -176,12 +177,14 @@ func (c Course) Run(ctx context.Context, pool Pool, paths Range, curve *Curve) e
 			}
 		})
 	}
-	if curve.Merge(&pilot.curve); pilot.close() != nil {
+	curve.Merge(&pilot.curve)
+	if pilot.close() != nil {
 		return pilot.err
 	}
 	return pool.run(ctx, paths, c.blockSize(), func() (worker, error) {
 		w := c.newWorker(pool.Seed, c.width(c.blockSize()))
-		if w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks); w.err != nil {
+		w.total, w.curve.Marks = curve, slices.Clone(pilot.curve.Marks)
+		if w.err != nil {
 			return nil, w.close()
 		}
 		return w, nil
@@ -197,7 +200,8 @@ func (w *courseWorker) test(mark int) []float64 {
 // advance runs one block, calls visit with z set at each mark, and reports whether it got to the end.
 func (w *courseWorker) advance(ctx context.Context, number int, visit func(mark int)) bool {
 	var side uint64
-	if spread(w.z, w.Algorithm.Algorithm, w.n); w.Equation {
+	spread(w.z, w.Algorithm.Algorithm, w.n)
+	if w.Equation {
 		w.solver.reset()
 		side = 1
 	}
@@ -252,7 +256,8 @@ func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	}
 	complete := w.advance(ctx, number, func(mark int) {
 		values := w.test(mark)[:paths]
-		if w.sums[mark] = sumAbout(w.curve.Marks[mark].Shift, values, w.centred); kept != nil {
+		w.sums[mark] = sumAbout(w.curve.Marks[mark].Shift, values, w.centred)
+		if kept != nil {
 			for _, v := range values {
 				kept = binary.LittleEndian.AppendUint64(kept, math.Float64bits(v))
 			}
@@ -261,7 +266,8 @@ func (w *courseWorker) block(ctx context.Context, number, paths int) {
 	if !complete {
 		return
 	}
-	if w.curve.Paths += paths; kept != nil {
+	w.curve.Paths += paths
+	if kept != nil {
 		w.curve.Values[number] = kept
 	}
 	for k, s := range w.sums {

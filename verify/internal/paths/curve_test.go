@@ -21,7 +21,8 @@ func TestQuartilesAgreeWithSorting(t *testing.T) {
 			if random.IntN(3) < n%4 {
 				v = special[random.IntN(1+n%len(special))]
 			}
-			if block, sorted[i] = binary.LittleEndian.AppendUint64(block, math.Float64bits(v)), v; math.IsNaN(v) {
+			block, sorted[i] = binary.LittleEndian.AppendUint64(block, math.Float64bits(v)), v
+			if math.IsNaN(v) {
 				sorted[i] = math.Inf(1)
 			}
 		}

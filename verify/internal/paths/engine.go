@@ -110,7 +110,8 @@ type batches struct {
 
 func (b *batches) of(s System, n int) Batch {
 	batch, err := s.Batch(n)
-	if b.err = errors.Join(b.err, err); err == nil {
+	b.err = errors.Join(b.err, err)
+	if err == nil {
 		b.open = append(b.open, batch)
 	}
 	return batch
@@ -182,7 +183,8 @@ func (p Pool) run(ctx context.Context, r Range, size int, start func() (worker, 
 					break
 				}
 				paths := min(size, r.To-number*size)
-				if w.block(ctx, number, paths); p.Done != nil {
+				w.block(ctx, number, paths)
+				if p.Done != nil {
 					p.Done(paths)
 				}
 			}

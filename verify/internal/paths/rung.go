@@ -77,7 +77,8 @@ func newObserver(r *Rung, tests Tests, n int) *observer {
 func (o *observer) at(dst, y []float64, step int) {
 	n := o.n
 	embed(o.z, y, o.Algorithm.Slow, n)
-	if o.tests(dst, o.z, o.Algorithm.Time+float64(step)*o.Eta); !o.Extra {
+	o.tests(dst, o.z, o.Algorithm.Time+float64(step)*o.Eta)
+	if !o.Extra {
 		return
 	}
 	mean, distance := dst[o.TestCount*n:][:n], dst[(o.TestCount+1)*n:][:n]

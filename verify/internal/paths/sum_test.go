@@ -25,7 +25,8 @@ func TestSumIsExactInAnyOrder(t *testing.T) {
 		for i, v := range terms {
 			halves[i%2].Add(v)
 		}
-		if halves[0].Merge(halves[1]); halves[0].Value() != want || plainSum(terms) == want {
+		halves[0].Merge(halves[1])
+		if halves[0].Value() != want || plainSum(terms) == want {
 			t.Fatalf("exact sum %g, plain sum %g, want %g", halves[0].Value(), plainSum(terms), want)
 		}
 	}

@@ -146,7 +146,8 @@ func arrange(parts []*Part) ([]*Part, error) {
 	for k, p := range parts {
 		all[k] = p.settings()
 		key := fmt.Sprint(all[k])
-		if votes[key]++; votes[key] > most {
+		votes[key]++
+		if votes[key] > most {
 			first, run, most = p, all[k], votes[key]
 		}
 	}

@@ -228,7 +228,8 @@ func writeBeside(path string, data []byte) (string, error) {
 		return "", fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
 	_, err = f.Write(data)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+	err = errors.Join(err, f.Sync(), f.Close())
+	if err != nil {
 		return "", errors.Join(err, os.Remove(name))
 	}
 	return name, nil
@@ -248,7 +249,8 @@ func (p *Part) WriteFile(path string) error {
 	if os.Link(name, path) == nil { // of two writers that find no file, a link lets only one win
 		return os.Remove(name)
 	}
-	if err = p.file.Shard.mayReplace(path, p.settings()); err == nil {
+	err = p.file.Shard.mayReplace(path, p.settings())
+	if err == nil {
 		err = os.Rename(name, path)
 	}
 	if err != nil {

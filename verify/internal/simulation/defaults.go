@@ -59,7 +59,8 @@ func (s *Simulation) distance() *subject.Distance {
 	var means []float64
 	for k, step := range s.course.Marks {
 		a, e := s.Algorithm, s.Equation
-		if means = append(means, float64(a.Mean[k])); step >= s.course.Compared {
+		means = append(means, float64(a.Mean[k]))
+		if step >= s.course.Compared {
 			stderr := math.Hypot(float64(a.Stderr[k]), float64(e.Stderr[k]))
 			gaps = append(gaps, subject.Gap{Time: s.Times[k], Estimate: paths.Estimate{Mean: float64(a.Mean[k] - e.Mean[k]), Stderr: stderr}})
 		}

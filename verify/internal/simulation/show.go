@@ -55,7 +55,8 @@ func (all All) Table() table.Table {
 		t.Header[0] = "time run"
 	}
 	for _, c := range all.Curves() {
-		if t.Header = append(t.Header, c.Name, "std. error"); len(all) == 1 {
+		t.Header = append(t.Header, c.Name, "std. error")
+		if len(all) == 1 {
 			t.Header = append(t.Header, "25%", "median", "75%")
 		}
 	}
@@ -68,7 +69,8 @@ func (all All) Table() table.Table {
 		}
 		row := []string{fmt.Sprintf("%.6g", time)}
 		for _, c := range all.Curves() {
-			if row = append(row, subject.Format(c.Mean[k], "%.5g"), subject.Format(c.Stderr[k], "%.1e")); len(all) == 1 {
+			row = append(row, subject.Format(c.Mean[k], "%.5g"), subject.Format(c.Stderr[k], "%.1e"))
+			if len(all) == 1 {
 				row = append(row, subject.Format(c.Q25[k], "%.4g"), subject.Format(c.Median[k], "%.4g"), subject.Format(c.Q75[k], "%.4g"))
 			}
 		}

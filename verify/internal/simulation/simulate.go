@@ -164,7 +164,8 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 	}
 	c := &Course{Heading: sub.Provenance(opt.Sampling), Eta: opt.Eta, Start: setup.Algorithm.Time, Random: setup.Random(),
 		Curves: map[Side]*paths.Curve{}}
-	if c.Heading.Handover = handover; opt.Only != Algorithm {
+	c.Heading.Handover = handover
+	if opt.Only != Algorithm {
 		c.Equation, c.Substeps = sub.Orders[0], cmp.Or(opt.Substeps, defaultSubsteps(setup, scales, sub.TunedEta() > 0))
 	}
 	if opt.Only == "" && opt.Eta == sub.TunedEta() {
@@ -275,7 +276,8 @@ func (p *Portrait) addContour(on *model.Instance) error {
 	for k := range n {
 		z[compiled.Point*n+k], z[(compiled.Point+1)*n+k] = axes[0][k%side], axes[1][k/side]
 	}
-	if loss(values, z, 0); !slices.ContainsFunc(values, func(v float64) bool { return !subject.Known(subject.Number(v)) }) {
+	loss(values, z, 0)
+	if !slices.ContainsFunc(values, func(v float64) bool { return !subject.Known(subject.Number(v)) }) {
 		p.Contour = &Contour{X: axes[0], Y: axes[1], Z: values}
 	}
 	return nil

@@ -24,7 +24,8 @@ func newClosedSide(sub *subject.Subject, d *linear.Dynamics, err error) (*closed
 		return nil, err
 	}
 	side := &closedSide{Dynamics: d}
-	if side.test, err = d.Function(sub.Test); err != nil {
+	side.test, err = d.Function(sub.Test)
+	if err != nil {
 		return nil, err
 	}
 	switch {
@@ -39,7 +40,8 @@ func newClosedSide(sub *subject.Subject, d *linear.Dynamics, err error) (*closed
 	for _, z := range d.States {
 		slow := slices.Contains(sub.Processes[0].States, sub.On.Rule.State(z.Name))
 		for range sub.On.Resize(z).Shape.Len() {
-			if place++; slow {
+			place++
+			if slow {
 				side.slow = append(side.slow, place-1)
 			}
 		}

@@ -71,7 +71,8 @@ func (s *study) plan() error {
 			etas = append(etas, subject.Round(s.Duration/coarsest)/float64(int(1)<<k))
 		}
 	}
-	if s.ladder, err = checkpoints(etas, s.Duration, scales); err != nil {
+	s.ladder, err = checkpoints(etas, s.Duration, scales)
+	if err != nil {
 		return err
 	}
 	s.Tests = []string{s.Heading.Test}
@@ -117,7 +118,8 @@ func roundUp(n float64) float64 {
 func checkpoints(etas []float64, duration float64, scales subject.Scales) (ladder []RungPlan, err error) {
 	steps := make([]int, len(etas))
 	for k, eta := range etas {
-		if steps[k], err = subject.StepsIn(duration, eta); err != nil {
+		steps[k], err = subject.StepsIn(duration, eta)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -30,7 +30,8 @@ func (s *study) startReplay(ctx context.Context, sub *subject.Subject, build sub
 		<-built
 	}
 	return func() (err error) {
-		if <-built; unbuilt != nil {
+		<-built
+		if unbuilt != nil {
 			if why := cmp.Or(context.Cause(ctx), unbuilt); !errors.Is(why, context.Canceled) {
 				s.Heading.Notes = append(s.Heading.Notes, fmt.Sprintf("the emitted code was not replayed: %v", why))
 			}

@@ -98,7 +98,8 @@ func (s *study) compareSamples(ctx context.Context, whole *subject.Subject) erro
 	}
 	note := "how much they vary between such samples was not measured"
 	if len(values) > 1 {
-		note = fmt.Sprintf("over %d such samples, at the step size %g, the algorithm's value ran from %.4g to %.4g, and the error of order %d from %.1e to %.1e",
+		note = fmt.Sprintf("over %d such samples, at the step size %g, the algorithm's value ran from %.4g to %.4g, and the error of order "+
+			"%d from %.1e to %.1e",
 			len(values), readings[k].Eta, slices.Min(values), slices.Max(values), s.Record.Orders[last].Order, slices.Min(errs), slices.Max(errs))
 	}
 	s.Heading.Notes = append(s.Heading.Notes, note)

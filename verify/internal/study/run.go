@@ -118,17 +118,20 @@ func (s *study) noteStop(ctx context.Context) {
 }
 
 // measure runs both tests on a subject that has its equations. The paths run on sub, which is whole or has a sample of its rows.
-func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record, err error) {
+func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record,
+	err error) {
 	defer func() { err = errors.Join(err, sub.Close()) }()
 	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
 	s.driftWork, sub.Stop = sub.DriftWork(), ctx.Done()
-	if s.epoch, err = sub.Epoch(); err != nil {
+	s.epoch, err = sub.Epoch()
+	if err != nil {
 		return nil, err
 	}
 	if err := s.plan(); err != nil {
 		return nil, sub.Stopped(ctx, err)
 	}
-	if s.Rarest, err = sub.Rarest(s.ladder[0].Eta); err != nil {
+	s.Rarest, err = sub.Rarest(s.ladder[0].Eta)
+	if err != nil {
 		return nil, err
 	}
 	s.testLocally(ctx, whole, sub)
@@ -143,7 +146,8 @@ func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shar
 	}
 	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
 		planned := s.ladder
-		if err = s.runExact(ctx, sub); err == nil || opt.Method == Exact {
+		err = s.runExact(ctx, sub)
+		if err == nil || opt.Method == Exact {
 			return &s.Record, err
 		}
 		s.ladder = planned

@@ -68,7 +68,8 @@ func (s *study) sample(ctx context.Context) (err error) {
 			pool.Done = func(int) { s.Progress(1 - float64(time.Until(deadline))/float64(s.Budget)) }
 		}
 	}
-	if err = s.open(ctx); err == nil && s.Paths > 0 && s.Random {
+	err = s.open(ctx)
+	if err == nil && s.Paths > 0 && s.Random {
 		err = s.sampleFixed(ctx, pool)
 	} else if err == nil {
 		err = s.sampleAsNeeded(ctx, pool)
@@ -98,7 +99,8 @@ func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 			if err := rung.Run(ctx, pool, pilot, true, &s.Rungs[k].Tally); err != nil {
 				return err
 			}
-			if again = s.biased(k); again {
+			again = s.biased(k)
+			if again {
 				rung.Substeps *= 2
 			}
 			s.setSubsteps(k, rung.Substeps)

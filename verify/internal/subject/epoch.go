@@ -59,7 +59,8 @@ func byEpochs(s paths.System, eta float64, steps, lines, delay int) paths.System
 	whole := s
 	kept := len(s.Algorithm) - s.Memory + lines
 	whole.Algorithm, whole.Memory, whole.Span = s.Algorithm[:kept], lines, (delay+steps-1)/steps
-	if whole.Decay = math.Pow(s.Decay, float64(steps)); s.Decay > 0 || delay > 0 {
+	whole.Decay = math.Pow(s.Decay, float64(steps))
+	if s.Decay > 0 || delay > 0 {
 		whole.Decay = max(whole.Decay, math.SmallestNonzeroFloat64)
 	}
 	if kept == len(s.Algorithm) {
