@@ -136,9 +136,9 @@ notation, the assumptions and the modified loss.
 
 ## Library optimizers
 
-These are the classes of torch.optim, apart from Muon, and the optimizers of optax's ^alias.py^. They have the
+These are the classes of torch.optim, and the optimizers of optax's ^alias.py^. They have the
 library's first states and defaults, which ^--set^ changes. The learning rate is ^eta^, and optax's ^b1^ and
-^b2^ are ^beta1^ and ^beta2^. Most of optax's have no default learning rate, so theirs is our choice. All act on one vector
+^b2^ are ^beta1^ and ^beta2^. Most of optax's have no default learning rate, so theirs is our choice. All but Muon act on one vector
 of parameters; the comment of each says what else it leaves out.
 
 | in the table | meaning |
