@@ -185,7 +185,7 @@ func (g *generator) modelType() jen.Code {
 		fields = append(fields, jen.Id("memory").Index(jen.Lit(g.memoryParts()+1)).Int(), slice("dealt"))
 	}
 	if g.plan.Chain != nil {
-		fields = append(fields, jen.Id("chain").Index(jen.Lit(4)).Add(floatSlice()), jen.Id("chainDraws").Index(jen.Lit(2)).Add(floatSlice()),
+		fields = append(fields, jen.Id("chain").Index(jen.Lit(5)).Add(floatSlice()), jen.Id("chainDraws").Index(jen.Lit(2)).Add(floatSlice()),
 			jen.Id("source").Qual("math/rand/v2", "PCG"), jen.Id("random").Op("*").Qual("math/rand/v2", "Rand"))
 	}
 	if g.rule.Implicit {
