@@ -87,14 +87,8 @@ func Generate(p *derive.Process, opt Options) (_ Package, err error) {
 		return nil, fmt.Errorf("%q cannot be the name of an importable Go package", opt.Package)
 	}
 	g := &generator{Options: opt, plan: plan.New(p), rule: p.Rule}
-	if counted := p.Rule.Features.Counted; counted != nil && counted.Unwritten != nil {
-		return nil, counted.Unwritten
-	}
-	if g.plan.Programs.Drift == nil && g.plan.Pushes() {
-		return nil, errors.New("no code is generated for an averaged equation with a soft threshold; simulate runs it on the vm")
-	}
-	if g.plan.Chain != nil && p.Rule.Features.Shuffle != nil {
-		return nil, errors.New("no code is generated for an average over reshuffled samples; simulate runs it on the vm")
+	if err := g.plan.Unwritable(); err != nil {
+		return nil, err
 	}
 	g.params = slices.Clone(p.Rule.Params)
 	if t := p.Rule.Tuning; t != nil {

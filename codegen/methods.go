@@ -93,16 +93,6 @@ func (g *generator) body(m method) []jen.Code {
 	g.pastLeaves(leaves)
 	maps.Copy(leaves, m.leaves)
 	drawn, opening := g.drawing(m.results)
-	hints := map[*formula.Node]string{}
-	for n, name := range g.rule.Names {
-		if n.Shape.Rank < 2 {
-			n = formula.MatrixFree(n)
-			hints[n] = max(hints[n], name)
-		}
-	}
-	for _, z := range g.rule.States {
-		hints[formula.MatrixFree(z.Next)] = z.Primed.Name
-	}
 	hooks := gocode.Hooks{
 		Leaf: func(n *formula.Node) jen.Code {
 			if n.Op == formula.OpNoise {
@@ -115,7 +105,7 @@ func (g *generator) body(m method) []jen.Code {
 		},
 		Loop: g.loop,
 	}
-	return gocode.Body(g.unit, hooks, hints, opening, outputs...)
+	return gocode.Body(g.unit, hooks, g.plan.Hints(), opening, outputs...)
 }
 
 // bake puts in the values of the problem's parameters, which a claim may use.
@@ -251,20 +241,11 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 		p := w.Scalar(l.Arg)
 		return literal([]float64{0, 1}), floatSlice().Values(jen.Lit(1).Op("-").Parens(p), p), 2
 	}
-	if g.On == nil {
-		g.fail(errors.New("no closed form was found for a mean over Gaussian noise, " +
-			"and its quadrature must be chosen for a problem; give one with --problem"))
+	rule, err := g.hermite(l)
+	if err != nil {
+		g.fail(err)
 		return jen.Nil(), jen.Nil(), 0
 	}
-	resize := g.On.Problem.Sizes().Rewriter()
-	roots := g.plan.Programs.All()
-	if g.On.Problem.HasLoss() {
-		roots = append(roots, formula.Call(formula.Objective{Name: "f"}, 0, g.rule.States[g.rule.Main].Symbol))
-	}
-	need, err := g.gaussianNeeds(resize.Label(l), roots)
-	g.fail(err)
-	rule, err := numeric.Product(formula.Normal, 0, 1, max(need.points, need.degree/2+1))
-	g.fail(err)
 	name := g.unit.Globals.New("hermite")
 	w.Names[name], w.Unit.Globals[name] = true, true
 	g.grids = append(g.grids, doc(name+" holds the points and weights of the Gauss–Hermite rule that converged on "+
@@ -272,6 +253,24 @@ func (g *generator) oneDimensionalRule(w *gocode.Writer, l formula.Label) (point
 		jen.Var().Id(name).Op("=").Index(jen.Lit(2)).Add(floatSlice()).Values(jen.Line().Add(literal(rule.Nodes)),
 			jen.Line().Add(literal(rule.Weights)))))
 	return jen.Id(name).Index(jen.Lit(0)), jen.Id(name).Index(jen.Lit(1)), len(rule.Weights)
+}
+
+// hermite returns the rule for one entry of a Gaussian noise that converges on the problem.
+func (g *generator) hermite(l formula.Label) (numeric.Cubature, error) {
+	if g.On == nil {
+		return numeric.Cubature{}, errors.New("no closed form was found for a mean over Gaussian noise, " +
+			"and its quadrature must be chosen for a problem; give one with --problem")
+	}
+	resize := g.On.Problem.Sizes().Rewriter()
+	roots := g.plan.Programs.All()
+	if g.On.Problem.HasLoss() {
+		roots = append(roots, formula.Call(formula.Objective{Name: "f"}, 0, g.rule.States[g.rule.Main].Symbol))
+	}
+	need, err := g.gaussianNeeds(resize.Label(l), roots)
+	if err != nil {
+		return numeric.Cubature{}, err
+	}
+	return numeric.Product(formula.Normal, 0, 1, max(need.points, need.degree/2+1))
 }
 
 func refusal(text string) jen.Code {

@@ -62,6 +62,7 @@ func TestEveryBackEndCoversTheTables(t *testing.T) {
 		next := e.Rule.States[0].Next
 		special := must(e.On.Specialize(next))(t)
 		cover(next, special)
+		must(codegen.GenerateTorch(e.Rule, e))(t)
 
 		c := must(codegen.Compile(must(e.Process())(t), e.On, 0.1))(t)
 		got := slices.Clone(c.Algorithm)

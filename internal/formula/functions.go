@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/big"
@@ -31,6 +32,8 @@ type Function struct {
 	// package, whose statements in terms of v are GoBody.
 	Go, GoBody string
 	SymPy      string
+	// Torch is a function of PyTorch, or an expression in the tensor v. The default is torch.Name.
+	Torch string
 }
 
 // Arity returns the number of arguments.
@@ -75,6 +78,7 @@ func init() {
 			SymPy: "lambda u: 1 / (1 + sp.exp(-u))", Exact: at(0, Frac(1, 2)), Sign: Positive,
 			Slope: slopeOf(func(self, _ *Node) *Node { return Mul(self, Sub(one, self)) })},
 		{Name: "softplus", Nonexpansive: true, Unary: softplus, Go: "softplus", GoBody: "return max(v, 0) + math.Log1p(math.Exp(-math.Abs(v)))",
+			Torch: "v.clamp(min=0) + torch.log1p(torch.exp(-v.abs()))",
 			SymPy: "lambda u: sp.log(1 + sp.exp(u))", Exact: func([]*Node) *Node { return nil }, Sign: Positive,
 			Slope: slopeOf(func(_, u *Node) *Node { return Apply("sigmoid", u) })},
 		{Name: "abs", Nonexpansive: true, Unary: math.Abs, Go: "math.Abs", SymPy: "sp.Abs", Parity: 1, Sign: Nonnegative, Kink: true,
@@ -88,7 +92,7 @@ func init() {
 		extremum("max", 1, func(u, w float64) float64 { return max(u, w) }, "sp.Max"),
 	}
 	for _, f := range Functions {
-		functionsByName[f.Name] = f
+		functionsByName[f.Name], f.Torch = f, cmp.Or(f.Torch, "torch."+f.Name)
 	}
 }
 
@@ -119,7 +123,7 @@ func slopeOf(slope func(self, u *Node) *Node) func(*Node, int, []*Node) *Node {
 
 // extremum returns max for side 1, and min for side −1.
 func extremum(name string, side int, value func(u, w float64) float64, sympy string) *Function {
-	return &Function{Name: name, Binary: value, Go: name, SymPy: sympy, Kink: true, Nonexpansive: true,
+	return &Function{Name: name, Binary: value, Go: name, SymPy: sympy, Torch: "torch." + name + "imum", Kink: true, Nonexpansive: true,
 		Exact: func(args []*Node) *Node {
 			if args[0].Value.Cmp(args[1].Value) == side {
 				return args[0]

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/dave/jennifer/jen"
+	"github.com/sme/sme/codegen/internal/plan"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/program"
 )
@@ -82,15 +83,9 @@ func Body(u *Unit, hooks Hooks, hints map[*formula.Node]string, opening []jen.Co
 	for name := range u.Globals {
 		w.Names[name] = true
 	}
-	noDirac := formula.Rewriter{Node: func(n *formula.Node) *formula.Node {
-		if n.Op == formula.OpApply && formula.IsDirac(n.Name) {
-			return formula.Zero(n.Shape) // but at a problem's kink, which has been noted
-		}
-		return n
-	}}
 	var results []*formula.Node
 	for _, o := range outputs {
-		results = append(results, noDirac.Rewrite(o.Value))
+		results = append(results, plan.WithoutDirac(o.Value))
 	}
 	w.push(program.Lower(results, func(*formula.Node) bool { return false }))
 	w.add(opening...)
