@@ -97,8 +97,8 @@ func (m *module) describe() {
 	layout := func(states plan.States) string {
 		return listed("", "", "{}", each.Of(states, func(z plan.State) string { return quote(z.Name) + ": " + quote(letters(z.Symbol.Shape)) }))
 	}
-	m.Header, m.Main, m.Algorithm, m.Equation = strings.Join(header, "\n"), quote(rule.States[rule.Main].Name), layout(p.Algorithm), layout(p.Equation)
-	m.Fast = layout(p.Fast)
+	m.Header, m.Main = strings.Join(header, "\n"), quote(rule.States[rule.Main].Name)
+	m.Algorithm, m.Equation, m.Fast = layout(p.Algorithm), layout(p.Equation), layout(p.Fast)
 	m.Noises = listed("", "", "[]", each.Of(p.Noises, func(n plan.Noise) string { return quote(letters(n.Label.Shape)) }))
 	m.Order, m.Noisiest, m.Handover, m.Implicit = p.Order, p.Noisiest, p.Handover, rule.Implicit
 	m.Shuffled, m.Decay, m.Calls = rule.Features.Shuffle != nil && p.Samples != nil, p.Decay != nil, len(p.Derivatives) > 0
@@ -118,7 +118,8 @@ func (m *module) declareParameters() {
 		own[p.Name] = true
 	}
 	if t := rule.Tuning; t != nil {
-		m.Tuned, params = literal(t.Eta), slices.Insert(params, 0, model.Param{Name: "tuned_eta", Symbol: formula.TunedEta, Value: t.Eta, HasValue: true})
+		m.Tuned = literal(t.Eta)
+		params = slices.Insert(params, 0, model.Param{Name: "tuned_eta", Symbol: formula.TunedEta, Value: t.Eta, HasValue: true})
 	}
 	var defaults []string
 	for _, p := range params {
@@ -159,15 +160,18 @@ func (m *module) writeAlgorithm() {
 		step.last = symbols(p.Algorithm, func(z model.State) *formula.Node { return z.Primed })
 	}
 	m.write(step)
-	m.write(method{name: "_first", about: "The first states.", inputs: []*formula.Node{rule.States[rule.Main].Symbol}, results: p.Programs.First})
+	point := []*formula.Node{rule.States[rule.Main].Symbol}
+	m.write(method{name: "_first", about: "The first states.", inputs: point, results: p.Programs.First})
 	m.write(method{name: "_start_time", results: []*formula.Node{rule.StartTime}})
-	m.write(method{name: "_batch_sizes", results: each.Of(p.Samples, func(l formula.Label) *formula.Node { return cmp.Or(l.Arg, formula.Int(1)) })})
+	batches := each.Of(p.Samples, func(l formula.Label) *formula.Node { return cmp.Or(l.Arg, formula.Int(1)) })
+	m.write(method{name: "_batch_sizes", results: batches})
 	if delays != nil {
 		m.Delayed = listed("        ", "", "[]", delayed)
 		m.write(method{name: "_delays", results: delays})
 	}
 	for _, c := range p.Fixed {
-		text := fmt.Sprintf("this module is for %s = %d; generate it again for another value", notation.String(notation.Source, c.Formula), c.Value)
+		count := notation.String(notation.Source, c.Formula)
+		text := fmt.Sprintf("this module is for %s = %d; generate it again for another value", count, c.Value)
 		m.Fixed, counts = append(m.Fixed, fixedCount{c.Value, quote(text)}), append(counts, c.Formula)
 	}
 	if counts != nil {
@@ -255,7 +259,7 @@ func (m *module) hermite(l formula.Label) string {
 	m.fail(err)
 	name := fmt.Sprint(hermiteName, len(rule.Nodes))
 	lists := each.Of([][]float64{rule.Nodes, rule.Weights}, func(v []float64) string { return listed("    ", "", "[]", each.Of(v, literal)) })
-	text := "# The points and weights of a Gauss-Hermite rule that converged on the problem that gen was given. On yours it may be less exact.\n" +
+	text := "# The points and weights of a Gauss-Hermite rule that converged on the problem of gen. On yours it may be less exact.\n" +
 		name + " = (\n    " + strings.Join(lists, ",\n    ") + ",\n)"
 	if !slices.Contains(m.Constants, text) {
 		m.Constants = append(m.Constants, text)
