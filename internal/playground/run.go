@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// By default a simulation takes a few seconds at most, on a browser's one thread. A tuned rule's paths have thousands of steps.
+	// These keep most simulations to a few seconds on a browser's one thread. A tuned rule's paths have thousands of steps.
 	simulatedPaths, tunedPaths = 512, 64
 	// budget is about as long as someone waits at a page.
 	budget = 30 * time.Second
