@@ -73,6 +73,8 @@ func TestTheFamilyAtItsTunedStepIsTheRule(t *testing.T) {
 		head + "v = 0.999*v + 0.001*g^2; x -= eta*g/sqrt(v/(1 - 0.999^(k + 1)))",
 		head + "param a = 0.002; v += a*(g^2 - v) + eta*g + 1e-3; x -= eta*min(1, (k + 1)/500)*0.999^k*g/sqrt(v)",
 		head + "param b = 0.99; v = b*v + eta*g; x -= v",
+		head + "param b = 0.99; v = b*v + (1 - b)*eta*g; x -= eta*v/(eta + norm(v))",
+		head + "x -= eta*g/(k + 1); v += (x - v)/(k + 1)",
 		head + "x -= eta*g/(1 + eta*k); v += (x - v)/(k + 1)",
 	}
 	for _, path := range must(filepath.Glob(filepath.Join(cases, "shipped", "*.sme")))(t) {
@@ -276,5 +278,17 @@ func TestClaimsAboutTheNewEquations(t *testing.T) {
 	}
 	if _, err := tryCheck(parse(t, "sgd"), nil, "order 1; dx = -grad(f, x)*dt + dL"); err == nil {
 		t.Error("SGD was given an edge")
+	}
+}
+
+func TestTunedRulesKeepWhatDrivesThem(t *testing.T) {
+	const head = "param eta = 0.001, b = 0.999\nstate x, v; x -= eta*grad(f, x)\n"
+	for update, drift := range map[string]string{
+		"v = b*v + (1 - b)*eta*x": "(1 - b)/eta*(eta0*x - v)",
+		"v += (x - v)/(k + 1)":    "(x - v)/t",
+	} {
+		if v := check(t, head+update, "", "order 1; dx = -grad(f, x)*dt; dv = "+drift+"*dt"); !v.Holds {
+			t.Errorf("%s: %v", update, v)
+		}
 	}
 }

@@ -77,10 +77,13 @@ func Family(rule Rule) ([]State, *Tuning) {
 	t := &tuner{Rule: rule, Tuning: Tuning{Eta: rule.Numbers[formula.TunedEta.Name][0]},
 		jumps: map[*formula.Node]algebra.Expr{}, rates: map[*formula.Node]float64{}}
 	t.findJumps()
+	t.keepRunningMeans()
 	t.chooseRates()
 	t.chooseStates()
+	forced := t.keepForcings()
 	w := rewriter{tuner: t, memo: map[place]*formula.Node{}}
-	states := each.Of(rule.States, func(z State) State { return State{z.Symbol, w.rewrite(z.Next, false), w.rewrite(z.Start, false)} })
+	states := each.Of(t.States, func(z State) State { return State{z.Symbol, w.rewrite(z.Next, false), w.rewrite(z.Start, false)} })
+	t.Scaled = append(t.Scaled, forced...)
 	return states, &t.Tuning
 }
 
