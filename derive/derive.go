@@ -27,17 +27,18 @@ type pass = func(*equation.Equation) error
 // which states have an equation, and where it starts. The second finds its coefficients.
 var (
 	framing = []pass{
-		limit.Counts,      // the counts of mean and iterate stay symbols where they can
-		limit.Constraints, // the rule must keep them
-		limit.Projection,  // a running maximum, a projection or a threshold becomes a reflection
-		limit.Caps,        // min(η, b) is η
-		limit.Switches,    // and a switch in the first steps is over
-		reduce,            // fast states, delays and the order of samples are eliminated
-		limit.SlowEdge,    // an edge must not move with them
-		guard.Start,       // where the start is singular, the equation takes over from the algorithm
-		guard.Shift,       // and so where the shift of the start has no closed form
-		advice.StepCount,  // a schedule in k may leave no trace
-		advice.StepSize,   // a tuned step size may not be small
+		limit.Counts,       // the counts of mean and iterate stay symbols where they can
+		limit.Constraints,  // the rule must keep them
+		limit.Projection,   // a running maximum, a projection or a threshold becomes a reflection
+		limit.Caps,         // min(η, b) is η
+		limit.Switches,     // and a switch in the first steps is over
+		reduce,             // fast states, delays and the order of samples are eliminated
+		limit.SlowEdge,     // an edge must not move with them
+		guard.Start,        // where the start is singular, the equation takes over from the algorithm
+		guard.Shift,        // and so where the shift of the start has no closed form
+		advice.StepCount,   // a schedule in k may leave no trace
+		advice.TimeAsCount, // and t is no step count
+		advice.StepSize,    // a tuned step size may not be small
 	}
 	matching = []pass{
 		takeCumulants,    // of one step, averaged over the fast states

@@ -92,11 +92,14 @@ func init() {
 var reserved = strings.Fields(`sqrt exp log sin cos tanh erf sigmoid softplus abs sign min max clip dot outer norm sum trace transpose diag
 	grad hess jac deriv E cov Sigma sqrtm unit transient zeros ones linspace spd csv labels standardize`)
 
+const noBasis = "powm(M, p) or polar(M); a basis of eigenvectors is no smooth function of its matrix"
+
 // otherNames are the names that other systems give to functions, and the way to write them here.
 var otherNames = map[string]string{
 	"ln": "log(u)", "sgn": "sign(u)", "maximum": "max(u, w)", "minimum": "min(u, w)", "clamp": "clip(u, low, high)",
 	"relu": "max(u, 0)", "inverse": "inv(M)", "pinv": "inv(M + c*I)", "msign": "polar(M)", "svd": "polar(M) for UVᵀ",
-	"matrix_power": "powm(M, p)", "square": "u^2", "tr": "trace(M)",
+	"matrix_power": "powm(M, p)", "where": "the cases with min, max or sign",
+	"eig": noBasis, "eigh": noBasis, "eigvecs": noBasis, "qr": noBasis, "square": "u^2", "tr": "trace(M)",
 	"gradient": "grad(f, x)", "nabla": "grad(f, x)", "f'": "grad(f, x)", "df": "grad(f, x)", "grad_f": "grad(f, x)",
 	"hessian": "hess(f, x)", "floor": "a smooth schedule in t, as in exp(-c*t)", "randn": "noise xi ~ normal on a line of its own",
 }

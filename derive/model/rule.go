@@ -265,7 +265,7 @@ func (r *Rule) start(item syntax.Item) {
 	n := s.eval(item.Value)
 	switch {
 	case len(n.Free()) > 0:
-		panic(item.Value.Pos.Errorf("a first value cannot be random"))
+		panic(item.Value.Pos.Errorf("a first value cannot be random").Hintf("take its mean, as in E(grad(f[i], x)^2)"))
 	case k >= 0:
 		r.States[k].Start = s.shaped(item.Value, n, r.States[k].Symbol.Shape)
 		s.positions[r.States[k].Primed] = item.Target.Pos

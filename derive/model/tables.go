@@ -12,6 +12,8 @@ import (
 	"github.com/sme/sme/derive/internal/table"
 	"github.com/sme/sme/internal/formula"
 	"github.com/sme/sme/internal/syntax"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 )
 
 // This file holds the builders and statements that read a problem's tables.
@@ -139,8 +141,10 @@ func (s *scope) columns(c invocation) (*dataFile, []int) {
 	if c.callee.Text == "labels" {
 		names = names[:min(len(names), 1)]
 	}
-	last := f.table.Width() - 1
-	switch inputs := slices.DeleteFunc(slices.Clone(f.numeric), func(column int) bool { return column == last }); {
+	last := f.table.Target()
+	_, indexed := f.table.Index()
+	inputs := slices.DeleteFunc(slices.Clone(f.numeric), func(column int) bool { return column == last || column == 0 && indexed })
+	switch {
 	case c.callee.Text == "targets":
 		return f, []int{last}
 	case c.callee.Text == "features" && len(inputs) == 0:
@@ -183,7 +187,9 @@ func (s *scope) csvCall(c invocation) *formula.Node {
 	f, columns := s.columns(c)
 	data, err := f.table.Numbers(columns)
 	s.data.admit(f, columns, err)
-	if len(c.args) == 1 {
+	if c.callee.Text == "features" {
+		s.data.note(f, "the features are "+f.table.List(columns))
+	} else if len(c.args) == 1 {
 		s.data.note(f, f.table.Selection(columns))
 		if reason, ok := f.table.Index(); ok && columns[0] == 0 && len(columns) > 1 {
 			name := f.table.Name(0)
@@ -200,14 +206,20 @@ func (s *scope) csvCall(c invocation) *formula.Node {
 // maxClasses bounds the values of a column of text, beyond which it is more likely to hold names.
 const maxClasses = 20
 
-// targetsCall reads the last column as a matrix: its numbers, or for text a column of 0 and 1 for each class.
+// targetsCall reads the last column as a matrix: its numbers, standardized, or for text a column of 0 and 1 for each class.
 func (s *scope) targetsCall(c invocation) *formula.Node {
 	f, columns := s.columns(c)
 	name := f.table.Name(columns[0])
 	if slices.Contains(f.table.Numeric(), columns[0]) {
 		data, err := f.table.Numbers(columns)
 		s.data.admit(f, columns, err)
-		s.data.note(f, fmt.Sprintf("the target is the number in the last column, %q", name))
+		mean, spread := stat.PopMeanStdDev(data, nil)
+		if !(spread > 0) {
+			panic(f.name.Pos.Errorf("the target, %q, is the same in every row", name))
+		}
+		floats.AddConst(-mean, data)
+		floats.Scale(1/spread, data)
+		s.data.note(f, fmt.Sprintf("the target is %q, scaled to mean 0 and variance 1", name))
 		return s.built(c, formula.Matrix(len(data), 1), data)
 	}
 	classes := f.table.Distinct(columns[0], maxClasses+1)
@@ -223,7 +235,7 @@ func (s *scope) targetsCall(c invocation) *formula.Node {
 		}
 	}
 	s.data.admit(f, columns, nil)
-	s.data.note(f, fmt.Sprintf("the targets are the classes of the last column, %q: %q", name, classes))
+	s.data.note(f, fmt.Sprintf("the targets are the classes of %q: %q", name, classes))
 	return s.built(c, formula.Matrix(f.table.Len(), len(classes)), data)
 }
 

@@ -32,7 +32,9 @@ func (s *scanner) stray() *Error {
 	case r == '/':
 		return s.pos.Errorf("// is not an operator").Hintf("divide with /, or start a comment with #")
 	case r == '%' && last == "k":
-		return CyclicOrder(s.pos, "k", "the step count")
+		return s.pos.Errorf("there is no remainder, so neither a cyclic order of samples nor a cycle of steps can be written").
+			Hintf("for a fresh order in each epoch, write f[i] and add the line shuffle n; " +
+				"for work in one step out of 10, multiply it by u, after: noise scalar u ~ bernoulli(1/10)")
 	case r == '%' && len(s.open) > 0:
 		return err.Hintf("there is no remainder; a comment starts with #")
 	case r == '=':

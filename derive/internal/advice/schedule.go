@@ -73,3 +73,21 @@ func StepCount(e *equation.Equation) error {
 	}
 	return nil
 }
+
+// TimeAsCount notes a bias correction that is written 1 − β^t, as in papers where t counts the steps.
+func TimeAsCount(e *equation.Equation) error {
+	isPowerOfTime := func(n *formula.Node) bool {
+		_, factors := n.Coefficient()
+		if len(factors) != 1 || factors[0].Op != formula.OpPow {
+			return false
+		}
+		exponent := factors[0].Args[1]
+		return exponent.Uses(formula.Time) && !exponent.Uses(formula.Eta, formula.TunedEta)
+	}
+	if formula.Contains(func(n *formula.Node) bool {
+		return n.Op == formula.OpAdd && len(n.Args) == 2 && n.Args[0].Is(1, 1) && isPowerOfTime(n.Args[1])
+	}, ruleof.Updates(e.Rule)...) {
+		e.Notes = append(e.Notes, "t is the time k*eta; if a power of t is meant to count the steps, as in a bias correction, write k + 1")
+	}
+	return nil
+}

@@ -40,6 +40,11 @@ func (c *checker) atTunedStep(e *equation.Equation, before int) {
 	if c.rule.Tuning == nil || len(c.Differences) == before {
 		return
 	}
+	defer func() {
+		if len(c.Differences) > before && c.rule.Tuning.Slow != nil && strings.Contains(c.claim.Source.Text, "eta0") {
+			c.Notes = append(c.Notes, "in a claim a slow rate b moves with eta, so write (1 - b)/eta and b^(t/eta), and not eta0 there")
+		}
+	}()
 	// The step size is varied as a symbol of size 1, so that no power of it is too small to see.
 	step := formula.Parameter("step size")
 	inOneStep := func(n *formula.Node) *formula.Node {
@@ -73,8 +78,8 @@ func (c *checker) atTunedStep(e *equation.Equation, before int) {
 		return
 	}
 	c.Differences, c.HoldsToOrder, c.Method = []Difference{}, e.Order, "numeric"
-	c.Notes = append(c.Notes, "the claim is the equation at the tuned step size; at others, as verify needs, write eta0 for the eta that "+
-		"stays fixed")
+	c.Notes = append(c.Notes, "the claim is the equation at the tuned step size, and not at the others that verify runs; "+
+		"derive --format sme shows where eta and eta0 belong")
 }
 
 // resolution notes how finely averages were compared.

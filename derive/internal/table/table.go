@@ -15,6 +15,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
+	"github.com/sme/sme/internal/each"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -207,8 +208,16 @@ func (t *Table) position(row, col int) string {
 	return fmt.Sprintf("%s:%d: column %s", t.name, t.lines[row], quote(t.names[col]))
 }
 
-// Width returns the number of columns.
-func (t *Table) Width() int { return len(t.names) }
+// Target returns the last column, or in LIBSVM's format that of the labels.
+func (t *Table) Target() int {
+	if t.sparse {
+		return 0
+	}
+	return len(t.names) - 1
+}
+
+// List names some columns, or the first of them.
+func (t *Table) List(cols []int) string { return list(each.Of(cols, t.Name)) }
 
 // Distinct returns the first distinct cells of a column, up to a limit.
 func (t *Table) Distinct(col, limit int) []string {

@@ -117,13 +117,31 @@ func (t *tuner) chooseRates() {
 			continue
 		}
 		atOne, decays, holds := t.jumpsAtOne(β)
-		switch {
+		switch gained := t.gainedBy(β); {
+		case slow && !holds && gained != nil:
+			for _, z := range gained {
+				t.Rule.Slow[z] = true
+			}
 		case slow || !given && holds:
 			t.Tuning.Slow, t.jumps = append(t.Tuning.Slow, β), atOne
 		case !given && decays:
 			t.Kept = append(t.Kept, β)
 		}
 	}
+}
+
+// gainedBy returns the states that would keep all their past at α = 0, as in m = (1 − α)m + αg.
+func (t *tuner) gainedBy(α *formula.Node) (states []*formula.Node) {
+	for _, z := range t.States {
+		if jump := t.jumps[z.Symbol]; jump.Degree(z.Symbol) > 0 && jump.Degree(α) > 0 {
+			_ = algebra.Try(func() { // a jump that has no value there is not one of these
+				if algebra.Substitute(jump, map[*formula.Node]algebra.Expr{α: algebra.Number(0, 1)}).Degree(z.Symbol) == 0 {
+					states = append(states, z.Symbol)
+				}
+			})
+		}
+	}
+	return states
 }
 
 // jumpsAtOne returns the jumps at β = 1, whether some state's depends on β and on that

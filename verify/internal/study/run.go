@@ -75,7 +75,7 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 	}
 	if slices.ContainsFunc(whole.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
 		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\n" +
-			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t)")
+			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t); or give the tuned step size, as in: param eta = 0.001")
 	}
 	sub, err := subsample(whole, opt, 0)
 	if err != nil {
@@ -140,15 +140,13 @@ func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shar
 			err = s.compareSamples(ctx, whole)
 		}
 	}()
-	err = s.measureTuned(ctx, sub)
-	if err != nil && ctx.Err() == nil {
-		return nil, err
-	}
 	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
 		planned := s.ladder
 		err = s.runExact(ctx, sub)
-		if err == nil || opt.Method == Exact {
-			return &s.Record, err
+		if err == nil {
+			return &s.Record, s.measureTuned(ctx, sub)
+		} else if opt.Method == Exact {
+			return nil, err
 		}
 		s.ladder = planned
 	}
@@ -165,10 +163,11 @@ func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shar
 	if opt.Engine == "" {
 		replayed = s.startReplay(ctx, sub, build)
 	}
-	if err := s.sample(ctx); err != nil {
-		return nil, errors.Join(err, replayed())
+	err = errors.Join(s.sample(ctx), replayed())
+	if err != nil {
+		return nil, err
 	}
-	return &s.Record, replayed()
+	return &s.Record, s.measureTuned(ctx, sub) // last, since no verdict rests on it
 }
 
 // RunCompiled is [Run] for code that is compiled already, with one equation of the given order.

@@ -18,6 +18,17 @@ const (
 
 // measureTuned runs both sides at the tuned step size, with the short hand-over of a simulation. No verdict rests on it.
 func (s *study) measureTuned(ctx context.Context, sub *subject.Subject) error {
+	err := s.runTuned(ctx, sub)
+	if ctx.Err() == nil {
+		return err
+	}
+	if sub.TunedEta() != 0 && s.Tuned == nil {
+		s.Heading.Notes = append(s.Heading.Notes, "no time was left for the distance at the tuned step size; sme simulate measures it")
+	}
+	return nil
+}
+
+func (s *study) runTuned(ctx context.Context, sub *subject.Subject) error {
 	eta := sub.TunedEta()
 	if eta == 0 || ctx.Err() != nil {
 		return nil
@@ -27,7 +38,7 @@ func (s *study) measureTuned(ctx context.Context, sub *subject.Subject) error {
 	if err != nil {
 		return err
 	}
-	setup, err := sub.Setup(eta)
+	setup, err := sub.SetupOn(nil, eta)
 	if err == nil {
 		setup, err = setup.HandOver(handover)
 	}

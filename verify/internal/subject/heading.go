@@ -81,11 +81,11 @@ func Ran(h Heading) string {
 	if h.Replayed {
 		text += " The emitted Go code was compiled, and gave the same paths on a replay."
 	}
-	if h.Handover > 0 {
-		text += fmt.Sprintf("\nHand-over: each path ran the algorithm for a time %g, and the equation went on from there.", h.Handover)
-	}
 	if h.Stopped != "" {
 		text += " Stopped early: " + h.Stopped + "."
+	}
+	if h.Handover > 0 {
+		text += fmt.Sprintf("\nHand-over: each path ran the algorithm for a time %g, and the equation went on from there.", h.Handover)
 	}
 	for _, note := range h.Notes {
 		text += "\nNote: " + note + "."
