@@ -49,7 +49,7 @@ var (
 		limit.Simplify,   // on the constraints
 	}
 	// hints improve a refusal, each by trying another rule.
-	hints = []func(equation.Deriver, *model.Rule, int, error){advice.OnSchedule, advice.OnJumps, advice.OnTuning}
+	hints = []func(equation.Deriver, *model.Rule, int, error){advice.OnSchedule, advice.OnJumps, advice.OnTuning, advice.OnTime}
 )
 
 func reduce(e *equation.Equation) error {

@@ -1,6 +1,7 @@
 package derive_test
 
 import (
+	"fmt"
 	"math"
 	"path/filepath"
 	"regexp"
@@ -284,9 +285,9 @@ func TestClaimsAboutTheNewEquations(t *testing.T) {
 func TestTunedRulesKeepWhatDrivesThem(t *testing.T) {
 	const head = "param eta = 0.001, b = 0.999\nstate x, v; x -= eta*grad(f, x)\n"
 	for update, drift := range map[string]string{
-		"v = b*v + (1 - b)*eta*x":                    "(1 - b)/eta*(eta0*x - v)",
-		"param a = 0.1; slow a; v = (1 - a)*v + a*x": "a/eta0*(x - v)",
-		"v += (x - v)/(k + 1)":                       "(x - v)/t",
+		"v = b*v + (1 - b)*eta*x":                  "(1 - b)/eta*(eta0*x - v)",
+		"param a = 0.1; slow a; v = (1 - a)*v + a": "a/eta0*(1 - v)",
+		"v += (x - v)/(k + 1)":                     "(x - v)/t",
 	} {
 		if v := check(t, head+update, "", "order 1; dx = -grad(f, x)*dt; dv = "+drift+"*dt"); !v.Holds {
 			t.Errorf("%s: %v", update, v)
@@ -295,11 +296,15 @@ func TestTunedRulesKeepWhatDrivesThem(t *testing.T) {
 }
 
 func TestABiasCorrectionInTimeIsNoted(t *testing.T) {
-	for power, noted := range map[string]bool{"t": true, "(k + 1)": false} {
-		rule := parse(t, "param eta = 0.001, b = 0.999; state x, m; m = b*m + (1 - b)*grad(f[i], x); x -= eta*m/(1 - b^"+power+")")
-		notes := must(derive.Derive(rule, derive.Options{Order: 1}))(t).Notes
-		if strings.Contains(strings.Join(notes, " "), "write k + 1") != noted {
-			t.Errorf("b^%s: the notes are %q", power, notes)
+	for step, noted := range map[string]bool{"m/(1 - b^t)": true, "m*sqrt(1 - b^t)": true, "m/(1 - b^(k + 1))": false} {
+		e, err := derive.Derive(parse(t, "param eta = 0.001, b = 0.999; state x, m; m = b*m + (1 - b)*grad(f[i], x); x -= eta*"+step),
+			derive.Options{Order: 1})
+		said := fmt.Sprint(err)
+		if err == nil {
+			said = strings.Join(e.Notes, " ")
+		}
+		if strings.Contains(said, "write k + 1") != noted {
+			t.Errorf("%s: got %s", step, said)
 		}
 	}
 }

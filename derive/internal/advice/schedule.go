@@ -74,20 +74,34 @@ func StepCount(e *equation.Equation) error {
 	return nil
 }
 
-// TimeAsCount notes a bias correction that is written 1 − β^t, as in papers where t counts the steps.
-func TimeAsCount(e *equation.Equation) error {
-	isPowerOfTime := func(n *formula.Node) bool {
-		_, factors := n.Coefficient()
+const timeNote = "t is the time k*eta; if a power of t is meant to count the steps, as in a bias correction, write k + 1"
+
+// correctsInTime reports whether a rule has 1 − β^t, as papers do in which t counts the steps.
+func correctsInTime(rule *model.Rule) bool {
+	return formula.Contains(func(n *formula.Node) bool {
+		if n.Op != formula.OpAdd || len(n.Args) != 2 || !n.Args[0].Is(1, 1) {
+			return false
+		}
+		_, factors := n.Args[1].Coefficient()
 		if len(factors) != 1 || factors[0].Op != formula.OpPow {
 			return false
 		}
 		exponent := factors[0].Args[1]
 		return exponent.Uses(formula.Time) && !exponent.Uses(formula.Eta, formula.TunedEta)
-	}
-	if formula.Contains(func(n *formula.Node) bool {
-		return n.Op == formula.OpAdd && len(n.Args) == 2 && n.Args[0].Is(1, 1) && isPowerOfTime(n.Args[1])
-	}, ruleof.Updates(e.Rule)...) {
-		e.Notes = append(e.Notes, "t is the time k*eta; if a power of t is meant to count the steps, as in a bias correction, write k + 1")
+	}, ruleof.Updates(rule)...)
+}
+
+// TimeAsCount notes such a correction.
+func TimeAsCount(e *equation.Equation) error {
+	if correctsInTime(e.Rule) {
+		e.Notes = append(e.Notes, timeNote)
 	}
 	return nil
+}
+
+// OnTime gives that note as the hint of a refusal.
+func OnTime(_ equation.Deriver, rule *model.Rule, _ int, err error) {
+	if at := (*syntax.Error)(nil); errors.As(err, &at) && correctsInTime(rule) {
+		at.Hint = timeNote
+	}
 }

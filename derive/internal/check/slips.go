@@ -86,7 +86,7 @@ func (c *checker) missingRoot(s slip) []string {
 	})
 	candidates := []*formula.Node{formula.Replace(right, squares)}
 	for _, term := range s.derived {
-		if m := algebra.Fold(term); m.Shape.Rank == 2 && !m.IsZero() {
+		if m := algebra.Fold(term); m.Shape.Rank == 2 && m.Shape.Rows == m.Shape.Cols && !m.IsZero() {
 			candidates = append(candidates, formula.MatMul(m, formula.Transpose(m)))
 		}
 	}

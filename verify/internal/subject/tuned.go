@@ -96,6 +96,10 @@ func (d *Distance) String() string {
 	size := math.Abs(float64(d.Error))
 	text := fmt.Sprintf("At the tuned η = %g the equation is off in %s by up to %.1e ± %.0e, at t = %g",
 		d.Eta, d.Test, size, d.Stderr, d.Time)
+	if margin := clearly * float64(d.Stderr); size < margin && !d.Far { // the largest of many noisy differences is no error
+		size += margin
+		text = fmt.Sprintf("At the tuned η = %g no difference in %s was seen, and one below %.1e would not show", d.Eta, d.Test, size)
+	}
 	if d.Change > 0 {
 		text += fmt.Sprintf(": %.2g%% of its change until t = %g", 100*size/float64(d.Change), d.End)
 	}
