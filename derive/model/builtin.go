@@ -185,8 +185,6 @@ func (s *scope) ranked(e *syntax.Expr, rank int) *formula.Node {
 	return n
 }
 
-func (s *scope) vector(e *syntax.Expr) *formula.Node { return s.ranked(e, 1) }
-
 func (s *scope) square(e *syntax.Expr) *formula.Node {
 	m := s.ranked(e, 2)
 	if m.Shape.Rows != m.Shape.Cols {

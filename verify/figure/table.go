@@ -1,21 +1,12 @@
 package figure
 
-import (
-	"fmt"
-	"strings"
-	"text/tabwriter"
-)
+import "github.com/sme/sme/verify/internal/table"
 
 // String returns the table in aligned columns, under its caption.
 func (t Table) String() string {
-	var b strings.Builder
-	if t.Caption != "" {
-		b.WriteString(t.Caption + ":\n")
+	text := table.Table{Header: t.Header, Rows: t.Rows}.String()
+	if t.Caption == "" {
+		return text
 	}
-	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
-	for _, row := range append([][]string{t.Header}, t.Rows...) {
-		fmt.Fprintln(w, strings.Join(row, "\t")+"\t")
-	}
-	_ = w.Flush() // a Builder cannot fail
-	return b.String()
+	return t.Caption + ":\n" + text
 }

@@ -43,8 +43,8 @@ func plain(format string, args ...any) sentence {
 	return sentence{text: []string{fmt.Sprintf(format, args...)}}
 }
 
-func sayList(opening string, formulas []*formula.Node, closing string) sentence {
-	return say(opening+strings.Repeat("%s, ", len(formulas)-1)+"%s"+closing, formulas...)
+func sayList(opening string, formulas []*formula.Node) sentence {
+	return say(opening+strings.Repeat("%s, ", len(formulas)-1)+"%s.", formulas...)
 }
 
 // document writes prose and equations in one format.

@@ -22,7 +22,7 @@ func (e writer) fastRemarks() []sentence {
 	if e.Fast == nil || len(e.Fast.Fast) == 0 {
 		return nil
 	}
-	lines := []sentence{sayList("Eliminated, since they forget their past at a fixed rate in each step: ", e.Fast.Fast, ".")}
+	lines := []sentence{sayList("Eliminated, since they forget their past at a fixed rate in each step: ", e.Fast.Fast)}
 	lines = append(lines, e.means()...)
 	rates := slices.DeleteFunc(slices.Clone(e.Fast.Rates), (*formula.Node).IsZero)
 	if len(e.Fast.Unfelt) == len(e.Fast.Fast) && len(rates) == 0 {
@@ -33,7 +33,7 @@ func (e writer) fastRemarks() []sentence {
 		return append(lines, plain("The equation holds from the %s step on.", ordinal(e.Fast.Lag+1)))
 	}
 	if varying := slices.DeleteFunc(rates, func(λ *formula.Node) bool { return λ.Op == formula.OpConst }); len(varying) > 0 {
-		lines = append(lines, sayList("This needs each of these below 1: ", each.Of(varying, magnitude), "."))
+		lines = append(lines, sayList("This needs each of these below 1: ", each.Of(varying, magnitude)))
 	}
 	decay := e.Fast.Decay
 	if decay.IsZero() {

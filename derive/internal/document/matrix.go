@@ -76,7 +76,7 @@ func matrixAssumptions(terms []*formula.Node) (lines []sentence) {
 		}
 	})
 	for _, need := range slices.Sorted(maps.Keys(under)) {
-		lines = append(lines, sayList("These stay "+need+": ", under[need], "."))
+		lines = append(lines, sayList("These stay "+need+": ", under[need]))
 	}
 	return lines
 }

@@ -47,7 +47,7 @@ func (e writer) tuningRemarks() (lines []sentence) {
 			append([]*formula.Node{formula.Eta}, formulas...)...))
 	}
 	if t.Kept != nil {
-		lines = append(lines, sayList("Near 1, but left fixed, since no state would become slow if they tended to 1: ", t.Kept, "."))
+		lines = append(lines, sayList("Near 1, but left fixed, since no state would become slow if they tended to 1: ", t.Kept))
 	}
 	return lines
 }

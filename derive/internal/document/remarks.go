@@ -133,7 +133,7 @@ func (e writer) assumptions(v *view) (lines []sentence) {
 		}
 	}
 	if positive != nil {
-		lines = append(lines, sayList("These are positive: ", positive, "."))
+		lines = append(lines, sayList("These are positive: ", positive))
 	}
 	if powers := slices.DeleteFunc(slices.Clone(v.diffusion), func(blocks [][]*formula.Node) bool {
 		return !slices.ContainsFunc(slices.Concat(blocks...), func(n *formula.Node) bool { return !n.IsZero() })

@@ -197,12 +197,20 @@ func (e writer) writeRemarks(d *document, v *view, legend []sentence, values *eq
 	}
 }
 
-func valueSentences(v *equation.Values) (lines []sentence) {
+// valueSentences gives exact values to 12 digits, and estimates to 6, with their standard errors.
+func valueSentences(v *equation.Values) []sentence {
+	if v.Stderr == nil {
+		return listValues(v, "", 12)
+	}
+	return append(listValues(v, "estimate of the ", 6), listValues(v.Stderr, "standard error of the ", 2)...)
+}
+
+func listValues(v *equation.Values, prefix string, digits int) (lines []sentence) {
 	show := func(entries []float64) string {
-		return "[" + strings.Join(each.Of(entries, func(x float64) string { return fmt.Sprintf("%.12g", x) }), ", ") + "]"
+		return "[" + strings.Join(each.Of(entries, func(x float64) string { return fmt.Sprintf("%.*g", digits, x) }), ", ") + "]"
 	}
 	add := func(what string, q match.Power, value string) {
-		line := say(what+", coefficient of %s: ", formula.Pow(formula.Eta, formula.Frac(int(q), 2)))
+		line := say(prefix+what+", coefficient of %s: ", formula.Pow(formula.Eta, formula.Frac(int(q), 2)))
 		line.text[1] += value
 		lines = append(lines, line)
 	}

@@ -75,7 +75,8 @@ func Run(ctx context.Context, on *model.Instance, opt Options, shard paths.Share
 	}
 	if slices.ContainsFunc(whole.Processes, func(p *derive.Process) bool { return p.CountsSteps }) {
 		return nil, errors.New("the rule has a schedule in the step count k, so it is another method at each step size\n" +
-			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t); or give the tuned step size, as in: param eta = 0.001")
+			"hint: write the schedule in the time t = k*eta, as in min(1, t/0.1) or 1/(1 + a*t); " +
+			"or give the tuned step size, as in: param eta = 0.001")
 	}
 	sub, err := subsample(whole, opt, 0)
 	if err != nil {
