@@ -281,3 +281,30 @@ func TestMatricesWithoutAValueAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestMomentsOfMatricesDoNotReadAsTheirProducts(t *testing.T) {
+	e := must(derive.Derive(parse(t, "spectral-descent"), derive.Options{}))(t)
+	if steps := must(e.Write(derive.Layout{Steps: true}))(t); !strings.Contains(steps, "E[vec(Δx) vec(Δx)ᵀ] = η² E[vec(") {
+		t.Error(steps)
+	}
+}
+
+func TestClaimsAboutMatrices(t *testing.T) {
+	const rule = "assume gaussian; state x; state matrix G; start G = I; G += eta*outer(x, x)\n" +
+		"x -= powm(G, -1/2)*(eta*grad(f, x) + sqrt(eta)*(grad(f[i], x) - grad(f, x)))"
+	for block, holds := range map[string]bool{"P*Sigma(x)*P": true, "P*P*Sigma(x)": false} {
+		claim := "order 1; P = powm(G, -1/2); dx = -P*grad(f, x)*dt; dG = outer(x, x)*dt; cov(dx, dx) = " + block + "*dt"
+		if v := check(t, rule, "", claim); v.Holds != holds {
+			t.Errorf("%s: %v", block, v)
+		}
+	}
+	for _, rule := range []string{
+		"state matrix x; noise z ~ normal; x += sqrt(2*eta)*z - eta*grad(f, x)",
+		"state matrix x; state r; start r = 1; g = grad(f[i], x); r += eta*(g^2*ones(ncols) - r); x -= eta*diag(1/sqrt(r))*g",
+	} {
+		claim := must(must(derive.Derive(parse(t, rule), derive.Options{}))(t).Write(derive.Layout{Format: derive.Claim}))(t)
+		if v := check(t, rule, "", claim); !v.Holds {
+			t.Errorf("%s\nis not accepted: %v", claim, v)
+		}
+	}
+}

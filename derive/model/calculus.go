@@ -138,7 +138,7 @@ func (s *scope) derivCall(c invocation) *formula.Node {
 	o, point := s.objective(c.args[0]), s.point(c.args[1])
 	var directions []*formula.Node
 	for _, a := range c.args[2:] {
-		u := s.eval(a)
+		u := s.fitted(s.eval(a), s.dim)
 		if u.Shape == formula.Matrix(s.dim, s.dim) && !u.IsStored() && len(c.args) == 3 {
 			return formula.Twice(o, point, u)
 		}

@@ -23,6 +23,11 @@ func structure(like *formula.Node) Expr {
 	return a.seal().power(nil, whole(1))
 }
 
+// storing returns the tensor that joins the entries of a stored matrix to its two axes.
+func storing(m formula.Shape) Expr {
+	return structure(formula.Product(placeholder(0, formula.Vector(m.Rows)), placeholder(1, formula.Vector(m.Cols)), m.Rows, 1, m.Cols))
+}
+
 func placeholder(k int, shape formula.Shape) *formula.Node {
 	return formula.Symbol("operand "+strconv.Itoa(k), shape)
 }
@@ -52,9 +57,9 @@ func (x *Expander) matrixOperation(n *formula.Node) *Series {
 	case formula.OpProduct:
 		return convolve(axes, with("cab,b->ca", structure(n), n.Args[1]), x.Expand(n.Args[0]), contractLast)
 	case formula.OpFlatten:
-		rows, cols := n.Args[0].Shape.Rows, n.Args[0].Shape.Cols
-		outer := formula.Product(placeholder(0, formula.Vector(rows)), placeholder(1, formula.Vector(cols)), rows, 1, cols)
-		return with("cij,ij->c", structure(outer), n.Args[0])
+		return with("cij,ij->c", storing(n.Args[0].Shape), n.Args[0])
+	case formula.OpReshape:
+		return mapSeries(axes, x.Expand(n.Args[0]), func(e Expr) Expr { return Einsum("cij,c->ij", storing(n.Shape), e) })
 	case formula.OpInverse:
 		return x.inverse(n)
 	case formula.OpSpectral:

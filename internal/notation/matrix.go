@@ -27,12 +27,24 @@ func (p *Printer) matrix(n *formula.Node) (printed, bool) {
 		return p.operator(n)
 	case formula.OpTrace:
 		return p.sideOf(n.Args[0])
+	case formula.OpOuter: // of the entries, which must not read as a product of matrices
+		if u, w := n.Args[0], n.Args[1]; p.style != Source && (u.Shape.IsFlat() || w.Shape.IsFlat()) {
+			return printed{p.entries(u) + p.d.space + p.d.sup(p.entries(w), p.d.letter("ᵀ")), chainLevel}, true
+		}
 	case formula.OpDiag:
 		if n.Args[0].Shape.IsFlat() {
 			return atom(p.d.word("diag") + p.d.fence("(", p.function("vec", n.Args[0]).text, ")")), true
 		}
 	}
 	return printed{}, false
+}
+
+// entries prints a vector, or a matrix as the vector of its entries.
+func (p *Printer) entries(n *formula.Node) string {
+	if n.Shape.IsFlat() {
+		return p.function("vec", n).text
+	}
+	return p.at(atomLevel, n)
 }
 
 func (p *Printer) transposed(m *formula.Node) printed {

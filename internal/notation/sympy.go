@@ -235,32 +235,23 @@ func (s *python) mean(n *formula.Node) string {
 	return fmt.Sprintf("mean(%s, %d, %s)", function, size, average)
 }
 
-// stored writes an operation on matrices that are stored as vectors. A derivative is that along a line.
+// stored writes an operation on matrices that are stored as vectors, but for a function's derivative.
 func (s *python) stored(n *formula.Node, args []string) string {
 	p, q, r := n.Sides()
-	m := args[0]
-	var along []string
-	for _, direction := range args[min(2, len(args)):] {
-		along = append(along, s.fresh("h"))
-		m += " + " + along[len(along)-1] + " * " + direction
-	}
-	m = fmt.Sprintf("(%s).reshape(%d, %d)", m, p, q)
+	m := fmt.Sprintf("%s.reshape(%d, %d)", args[0], p, q)
 	switch {
 	case n.Op == formula.OpProduct:
 		return fmt.Sprintf("%s * %s.reshape(%d, %d)", m, args[1], q, r)
 	case n.Op == formula.OpFlip:
 		return m + ".T"
+	case len(args) > 2:
+		panic(formula.Unsupported("SymPy", n))
 	case n.Name == formula.Inv:
-		m += ".inv()"
+		return m + ".inv()"
 	case n.Name == formula.Powm:
-		m += " ** " + args[1]
+		return m + " ** " + args[1]
 	case p >= q:
-		m = fmt.Sprintf("%s * (%[1]s.T * %[1]s) ** Rational(-1, 2)", m)
-	default:
-		m = fmt.Sprintf("(%s * %[1]s.T) ** Rational(-1, 2) * %[1]s", m)
+		return fmt.Sprintf("%s * (%[1]s.T * %[1]s) ** Rational(-1, 2)", m)
 	}
-	for _, h := range along {
-		m = fmt.Sprintf("(lambda %s: (%s).diff(%[1]s).subs(%[1]s, 0))(sp.Dummy(real=True))", h, m)
-	}
-	return m
+	return fmt.Sprintf("(%s * %[1]s.T) ** Rational(-1, 2) * %[1]s", m)
 }

@@ -1,6 +1,7 @@
 package document
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -95,7 +96,10 @@ func (e writer) sympy() (string, error) {
 	}
 	special := func(n *formula.Node) *formula.Node {
 		n, failed := e.On.Specialize(n)
-		err = errors.Join(err, failed)
+		if formula.Contains(func(m *formula.Node) bool { return m.Op == formula.OpSpectral && m.Name != formula.Inv }, n) {
+			failed = errors.New("no SymPy script is written for powm or polar, whose eigenvalues SymPy takes very long to find; gen writes code")
+		}
+		err = cmp.Or(err, failed)
 		return n
 	}
 	column := func(n *formula.Node) []*formula.Node { return []*formula.Node{special(n)} }

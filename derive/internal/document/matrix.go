@@ -53,6 +53,8 @@ func matrixLegend(shown []*formula.Node) (lines []sentence) {
 			once("Square brackets apply a linear map of matrices, such as a Hessian or a covariance, to a matrix.")
 		case (n.Op == formula.OpDot || n.Op == formula.OpNorm) && n.Args[0].Shape.IsFlat():
 			once("Norms and inner products of matrices are Frobenius's.")
+		case (n.Op == formula.OpOuter || n.Op == formula.OpDiag) && min(n.Shape.Rows, n.Shape.Cols) < formula.MatrixCols:
+			once("vec lists the entries of a matrix, by rows.")
 		case IsAlias(formula.AliasCov)(n) && n.Args[1].Shape.IsFlat():
 			once("The covariance of matrices is that of their entries.")
 		}
