@@ -22,7 +22,7 @@ func TestEmittedAveragesAgreeWithVM(t *testing.T) {
 		{"rules/signum-fixed.sme", "problems/pair.sme"},
 		{"rules/adam-fixed.sme", "problems/pair.sme"},
 		{"state x, m; g = grad(f[i], x); x -= eta*sign(0.5*m + 0.5*g); m = 0.8*m + 0.2*g", "skewed"}, // Lion
-		{"state x, m; m = m/2 + grad(f[i], x); x -= eta*(1e4 + tanh(m))", "skewed"}, // whose mean dwarfs its noise
+		{"state x, m; m = m/2 + grad(f[i], x); x -= eta*(1e4 + tanh(m))", "skewed"},                  // whose mean dwarfs its noise
 	}
 	m := newModule(t)
 	var queries []query
