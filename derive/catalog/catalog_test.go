@@ -94,7 +94,8 @@ func TestSymPyGivesTheSameNumbers(t *testing.T) {
 		Point  map[string]float64 `json:"point"`
 	}
 	const eta = 0.25
-	cases := [][2]string{{"msgd", "well"}, {"natural-gradient", "logistic-line"}, {"sgld", "gaussian"}, {"masked-sgd", "multiplicative"}, {"extragradient", "game"},
+	cases := [][2]string{{"msgd", "well"}, {"natural-gradient", "logistic-line"}, {"sgld", "gaussian"}, {"masked-sgd", "multiplicative"},
+		{"extragradient", "game"},
 		{"sam", "logistic-line"}, {"", "additive"}}
 	var requests []request
 	var want [][]float64
