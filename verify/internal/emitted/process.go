@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"os/exec"
 	"slices"
 	"strconv"
@@ -30,7 +31,7 @@ type Process struct {
 func (p *Program) Start(pkg int, eta float64, n int, want codegen.Layout) (paths.Batch, error) {
 	c := &Process{cmd: exec.Command(p.path, strconv.Itoa(pkg), strconv.FormatFloat(eta, 'g', -1, 64), strconv.Itoa(n)),
 		normals: want.Normals * n, uniforms: want.Uniforms * n}
-	c.cmd.Stderr = &c.stderr
+	c.cmd.Stderr, c.cmd.Env = &c.stderr, append(os.Environ(), "GOMAXPROCS=1") // more threads would only spin between requests
 	killTogether(c.cmd)
 	c.cmd.Cancel = nil // it ends with its input
 	stdin, errIn := c.cmd.StdinPipe()
