@@ -40,7 +40,7 @@ var tuningLine = fmt.Sprintf("param eta = %g", usualStep)
 // gains reports whether the rule has an equation of the order once the lines are added.
 func gains(derive equation.Deriver, rule *model.Rule, order int, lines []string) bool {
 	other, err := retuned(rule, lines...)
-	if err != nil {
+	if err != nil || slices.Equal(ruleof.Updates(other), ruleof.Updates(rule)) { // the same rule would fail again, at the same cost
 		return false
 	}
 	e, err := derive(other, order, nil)
