@@ -155,10 +155,7 @@ func simulate(ctx context.Context, on *model.Instance, opt Options, shard paths.
 			return nil, err
 		}
 	}
-	setup, err := sub.Setup(opt.Eta)
-	if err == nil {
-		setup, err = setup.HandOver(handover)
-	}
+	setup, err := sub.SetupAfter(opt.Eta, handover)
 	if err != nil {
 		return nil, err
 	}

@@ -59,10 +59,7 @@ func (s *study) replay(ctx context.Context, sub *subject.Subject, program subjec
 	steps := min(first.steps(), max(replaySteps*replayCost/(replayCost+rows*sub.On.Problem.Dim), 1))
 	var failures []error
 	run := func(engine subject.Program, eta float64) (ends [][]float64) {
-		setup, err := sub.SetupOn(engine, eta)
-		if err == nil {
-			setup, err = setup.HandOver(s.Heading.Handover)
-		}
+		setup, err := sub.SetupOn(engine, eta, s.Heading.Handover)
 		if err == nil {
 			ends, err = paths.Replay(brief, setup, steps, s.Seed)
 		}

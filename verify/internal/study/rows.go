@@ -112,10 +112,7 @@ func (s *study) onSample(ctx context.Context, whole *subject.Subject, sample uin
 	if err != nil || sub == whole {
 		return m, false, err
 	}
-	setup, err := sub.Setup(s.ladder[k].Eta)
-	if err == nil {
-		setup, err = setup.HandOver(s.Heading.Handover)
-	}
+	setup, err := sub.SetupAfter(s.ladder[k].Eta, s.Heading.Handover)
 	if err != nil {
 		return m, false, err
 	}

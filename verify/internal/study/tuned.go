@@ -38,10 +38,7 @@ func (s *study) runTuned(ctx context.Context, sub *subject.Subject) error {
 	if err != nil {
 		return err
 	}
-	setup, err := sub.SetupOn(nil, eta)
-	if err == nil {
-		setup, err = setup.HandOver(handover)
-	}
+	setup, err := sub.SetupOn(nil, eta, handover)
 	if err != nil {
 		return err
 	}

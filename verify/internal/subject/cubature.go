@@ -40,10 +40,7 @@ func (s *Subject) CheckCubatures(eta, time, handover float64) error {
 	if err != nil {
 		return err
 	}
-	setup, err := s.SetupOn(nil, eta)
-	if err == nil {
-		setup, err = setup.HandOver(handover)
-	}
+	setup, err := s.SetupOn(nil, eta, handover)
 	if err != nil {
 		return err
 	}

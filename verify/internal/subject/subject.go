@@ -79,11 +79,24 @@ func (s *Subject) AddEquation(order int) (*derive.Equation, error) {
 	return e, err
 }
 
-// Setup compiles everything for one step size.
-func (s *Subject) Setup(eta float64) (paths.Setup, error) { return s.SetupOn(s.program, eta) }
+// Setup compiles everything for one step size, with no hand-over.
+func (s *Subject) Setup(eta float64) (paths.Setup, error) { return s.compile(s.program, eta) }
 
-// SetupOn compiles everything for one step size, to run on a program or, if that is nil, on the VM.
-func (s *Subject) SetupOn(program Program, eta float64) (paths.Setup, error) {
+// SetupAfter is Setup with a hand-over at the given time.
+func (s *Subject) SetupAfter(eta, handover float64) (paths.Setup, error) {
+	return s.SetupOn(s.program, eta, handover)
+}
+
+// SetupOn is SetupAfter on the given program or, if that is nil, on the VM.
+func (s *Subject) SetupOn(program Program, eta, handover float64) (paths.Setup, error) {
+	setup, err := s.compile(program, eta)
+	if err != nil {
+		return setup, err
+	}
+	return setup.HandOver(handover)
+}
+
+func (s *Subject) compile(program Program, eta float64) (paths.Setup, error) {
 	setup := paths.Setup{Eta: eta, TestCount: 1}
 	for k, p := range s.Processes {
 		c, err := codegen.Compile(p, s.On, eta)
