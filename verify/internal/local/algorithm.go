@@ -12,6 +12,33 @@ import (
 // widest bounds the paths of a batch. Sums over them are taken in at most strands parts, which round alike on every processor.
 const widest, strands = 512, 32
 
+// batchWidth returns the width of the batches that some paths are run in.
+func batchWidth(paths int) int {
+	if paths <= strands {
+		return paths
+	}
+	return min((paths+strands-1)/strands*strands, widest)
+}
+
+// summer takes sums over the n paths of a batch.
+type summer struct {
+	n           int
+	ones, parts []float64
+}
+
+func newSummer(n int) summer {
+	return summer{n, slices.Repeat([]float64{1}, n), lanes.Alloc(min(n, strands))}
+}
+
+// dot returns the sum of a·b.
+func (s *summer) dot(a, b []float64) (sum float64) {
+	lanes.Dot(s.parts, a, b, s.n/len(s.parts), len(s.parts))
+	for _, v := range s.parts {
+		sum += v
+	}
+	return sum
+}
+
 // stepper takes exact means over one step of the algorithm, from a law with finitely many states.
 type stepper struct {
 	paths.System
@@ -19,31 +46,29 @@ type stepper struct {
 	batch paths.Batch
 	eta   float64
 	draws Cubature
-	n     int
+	summer
 
-	law                            cloud
-	z, next                        []float64
-	normals, uniforms              []float64
-	weights, weighted, ones, parts []float64
-	drawn                          int // the first node in normals and uniforms, or −1
-	closure                        *closure
-	mean, covariance, centre       []float64
+	law                      cloud
+	z, next                  []float64
+	normals, uniforms        []float64
+	weights, weighted        []float64
+	drawn                    int // the first node in normals and uniforms, or −1
+	closure                  *closure
+	higher                   *higher // nil if no state is curved
+	mean, covariance, centre []float64
 }
 
-func newStepper(s paths.System, eta float64, draws Cubature, w way) (*stepper, error) {
+func newStepper(s paths.System, eta float64, draws Cubature, w way, curved []int) (*stepper, error) {
 	size, n := len(s.Algorithm), len(draws.Weights)
 	if w.transient > 0 && n > 1 {
-		n *= 2 * size
+		n *= closureStates(size, len(curved))
 	}
-	if n > strands {
-		n = min((n+strands-1)/strands*strands, widest)
-	}
+	n = batchWidth(n)
 	batch, err := s.Batch(n)
-	return &stepper{System: s, way: w, batch: batch, eta: eta, draws: draws, n: n, drawn: -1,
+	return &stepper{System: s, way: w, batch: batch, eta: eta, draws: draws, summer: newSummer(n), drawn: -1,
 		z: lanes.Alloc(size * n), next: lanes.Alloc(size * n), normals: lanes.Alloc(s.Normals * n), uniforms: lanes.Alloc(s.Uniforms * n),
-		weights: lanes.Alloc(n), weighted: lanes.Alloc(n), ones: slices.Repeat([]float64{1}, n), parts: lanes.Alloc(min(n, strands)),
-		closure: newClosure(size, w.skewed),
-		mean:    make([]float64, size), covariance: make([]float64, size*size), centre: make([]float64, size)}, err
+		weights: lanes.Alloc(n), weighted: lanes.Alloc(n), closure: newClosure(size, w.skewed), higher: newHigher(size, curved, n, w.skewed),
+		mean: make([]float64, size), covariance: make([]float64, size*size), centre: make([]float64, size)}, err
 }
 
 // step runs every pair of a state of the law and a node of the draws. It calls visit for
@@ -67,15 +92,6 @@ func (s *stepper) step(t float64, visit func()) {
 		s.batch.Step(s.next, s.z, t, s.normals, s.uniforms)
 		visit()
 	}
-}
-
-// dot returns the sum over the paths of a·b.
-func (s *stepper) dot(a, b []float64) (sum float64) {
-	lanes.Dot(s.parts, a, b, s.n/len(s.parts), len(s.parts))
-	for _, v := range s.parts {
-		sum += v
-	}
-	return sum
 }
 
 // draw gives the paths the nodes from first on, in a cycle.
@@ -110,7 +126,7 @@ func (s *stepper) settle(ctx context.Context, z []float64, t float64) []float64 
 	return slow
 }
 
-// advance replaces the law by one with the mean and covariance that it has a step later.
+// advance replaces the law by a small one with the moments that it has a step later.
 func (s *stepper) advance(t float64) {
 	size, n, first := len(s.mean), s.n, true
 	clear(s.mean)
@@ -139,7 +155,18 @@ func (s *stepper) advance(t float64) {
 	for i, centre := range s.centre {
 		s.mean[i] += centre
 	}
+	if s.higher == nil {
+		s.closure.fit(&s.law, s.mean, s.covariance)
+		return
+	}
+	s.higher.reset(s.mean, s.covariance)
+	if len(s.draws.Weights)*len(s.law.weights) <= n { // the only batch is still there
+		s.higher.add(s.weights, s.next, s.centre)
+	} else {
+		s.step(t, func() { s.higher.add(s.weights, s.next, nil) })
+	}
 	s.closure.fit(&s.law, s.mean, s.covariance)
+	s.higher.correct(&s.law)
 }
 
 // gain returns, for each direction, what the cumulants of the slow states gain in one step
@@ -175,103 +202,4 @@ func (s *stepper) gain(t float64, directions [][]float64, count int) []gain {
 		gains[d] = g
 	}
 	return gains
-}
-
-// cloud is a law with finitely many states.
-type cloud struct {
-	size    int
-	weights []float64
-	states  []float64 // one after another
-}
-
-func (c *cloud) reset(size int) { c.size, c.weights, c.states = size, c.weights[:0], c.states[:0] }
-
-func (c *cloud) state(k int) []float64 { return c.states[k*c.size:][:c.size] }
-
-// add appends a state, and returns the cloud's own copy of it.
-func (c *cloud) add(weight float64, state []float64) []float64 {
-	c.weights, c.states = append(c.weights, weight), append(c.states, state...)
-	return c.state(len(c.weights) - 1)
-}
-
-// closure stands for a mean and a covariance by two states along each column of a square root.
-// That is exact for what the test needs if the slow states' steps are affine in the noisy fast ones.
-// A skewed closure has other higher moments, and so shows when they matter.
-type closure struct {
-	skewed          bool
-	variances, root []float64
-}
-
-func newClosure(size int, skewed bool) *closure {
-	return &closure{skewed: skewed, variances: make([]float64, size)}
-}
-
-// spent is the share of a variance below which what pivoting leaves of it is rounding.
-const spent = 1e-13
-
-// factor sets root to the columns of a pivoted Cholesky factor, and destroys the covariance.
-func (c *closure) factor(covariance []float64) {
-	size := len(c.variances)
-	for j := range size {
-		c.variances[j] = covariance[j*size+j]
-	}
-	c.root = c.root[:0]
-	for range size {
-		pivot, share := -1, spent
-		for j, variance := range c.variances {
-			if variance > 0 && covariance[j*size+j] > share*variance {
-				pivot, share = j, covariance[j*size+j]/variance
-			}
-		}
-		if pivot < 0 {
-			break
-		}
-		deviation := math.Sqrt(covariance[pivot*size+pivot])
-		for _, v := range covariance[pivot*size:][:size] {
-			c.root = append(c.root, v/deviation)
-		}
-		column := c.root[len(c.root)-size:]
-		for i, u := range column {
-			for j, v := range column {
-				covariance[i*size+j] -= float64(u * v)
-			}
-		}
-	}
-	for j, variance := range c.variances {
-		covariance[j*size+j] = variance
-	}
-}
-
-// fit sets a law to one with the mean and covariance. Of the covariance it keeps only the diagonal.
-func (c *closure) fit(law *cloud, mean, covariance []float64) {
-	size := len(mean)
-	c.factor(covariance)
-	law.reset(size)
-	rank := len(c.root) / size
-	if rank == 0 {
-		law.add(1, mean)
-		return
-	}
-	p := 0.5 // the chance of the positive side
-	if c.skewed {
-		p = 0.2
-		c.rotate(size)
-	}
-	for column := range slices.Chunk(c.root, size) {
-		for _, side := range [2][2]float64{{p, math.Sqrt((1 - p) / p)}, {1 - p, -math.Sqrt(p / (1 - p))}} {
-			state, reach := law.add(side[0]/float64(rank), mean), side[1]*math.Sqrt(float64(rank))
-			for j, v := range column {
-				state[j] += float64(reach * v)
-			}
-		}
-	}
-}
-
-// rotate mixes neighbouring columns of the root, which leaves its square as it is.
-func (c *closure) rotate(size int) {
-	const cos, sin = 0.8, 0.6
-	for k := size; k < len(c.root); k++ {
-		u, v := c.root[k-size], c.root[k]
-		c.root[k-size], c.root[k] = float64(cos*u)+float64(sin*v), float64(cos*v)-float64(sin*u)
-	}
 }

@@ -88,7 +88,7 @@ func (t *test) judge(equation int) Result {
 		slices.Sort(slips)
 		return Result{Outcome: Passed, Points: len(slips), Order: float64(q.order), Slip: max(slips[len(slips)/2], start.slip)}
 	case inexact && t.fast:
-		return Skipped("a mean and a covariance do not tell enough of the fast states, or a quadrature does not converge")
+		return Skipped("the moments that are carried do not tell enough of the fast states, or a quadrature does not converge")
 	case inexact:
 		return Skipped("the quadrature of the Gaussian noise does not converge")
 	}

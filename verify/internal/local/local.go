@@ -7,11 +7,12 @@
 // power of √η below η^(α+1) in it is extrapolated, with a bound, and must be zero.
 //
 // With fast states, the algorithm's mean and covariance are first carried through the
-// transient. What they gain in one more step is then compared in the same way, and
+// transient, with the higher moments of any fast state in which the step is not affine.
+// What they gain in one more step is then compared in the same way, and
 // the mean that is reached from the true start tests the equation's own start.
 //
 // Whatever is not exact (a Gaussian quadrature, the length of the transient, the law that
-// stands for a mean and covariance) is done in two ways. Where they disagree, nothing is concluded.
+// stands for those moments) is done in two ways. Where they disagree, nothing is concluded.
 package local
 
 import (
@@ -173,6 +174,7 @@ type test struct {
 	etas       []float64
 	ways       []way
 	fast, edge bool
+	curved     []int    // the noisy entries of the fast states in which the step is not affine
 	short      bool     // the work is large, so the ladder has the fewest rungs
 	steps      int      // of the rule, in one that is tested
 	measured   [][]rung // by step size, then by way
@@ -227,7 +229,7 @@ func (t *test) plan(code Code) (wanted, most int, err error) {
 		count, top = fastRungs, t.Time/(1-layout.Decay)/float64(t.ways[0].transient)/2
 		lanes = float64(2*count*(len(t.Points)+1)) * float64(t.ways[0].transient)
 		if code.Random {
-			lanes *= float64(2 * len(layout.Algorithm))
+			lanes *= float64(closureStates(len(layout.Algorithm), len(t.curved)))
 		}
 	}
 	perNode := lanes * laneCost * float64(len(layout.Algorithm)*code.Steps)
@@ -272,6 +274,12 @@ func (t *test) measure(ctx context.Context, workers int) error {
 	code, err := t.Compile(t.Time / 1000)
 	if err != nil {
 		return err
+	}
+	if code.Random && code.Equations[0].Decay > 0 {
+		t.curved, err = t.findCurved()
+		if err != nil {
+			return err
+		}
 	}
 	wanted, most, err := t.plan(code)
 	if err != nil {
@@ -319,7 +327,7 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 		if k == len(draws) && !t.fast { // all is exact
 			break
 		}
-		algorithm, err := newStepper(code.Equations[0], eta, draws[min(k, len(draws)-1)], w)
+		algorithm, err := newStepper(code.Equations[0], eta, draws[min(k, len(draws)-1)], w, t.curved)
 		if err != nil {
 			return nil, err
 		}
