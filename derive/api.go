@@ -122,8 +122,9 @@ func (e *Equation) Process() (_ *Process, err error) {
 
 // Fluctuation returns the process with, for its Noise, all that is random in one
 // step of the algorithm through one power of η beyond the first, per √η. That is not
-// the equation's noise: it follows the algorithm, for use in a control variate. It
-// returns nil if the two are the same, or if no such formula was found.
+// the equation's noise: it follows the algorithm, for use in a control variate. With fast states
+// it has the first power alone, at their means. It returns nil if the two are the same, or if
+// no such formula was found.
 func (e *Equation) Fluctuation() *Process {
 	defer fault.Catch(new(error)) // a control variate is optional
 	return e.current().Fluctuation()

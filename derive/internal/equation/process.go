@@ -125,16 +125,22 @@ func (e *Equation) Process() (p *Process, err error) {
 // Fluctuation returns the process with the algorithm's own noise, or nil. See derive.Equation.
 func (e *Equation) Fluctuation() *Process {
 	p, err := e.Process()
-	if err != nil || p.Diffusion == nil || e.Fast != nil || e.Counted || e.Rule.Features.Remembers() {
+	if err != nil || p.Diffusion == nil || e.Fast != nil && (p.Noise != nil || p.Chain != nil) || e.Counted || e.Rule.Features.Remembers() {
 		return nil
 	}
 	own, jumps := p.Noise, false
 	p.Noise = nil
 	if algebra.Try(func() {
-		fold := e.folder()
+		fold, powers, means := e.folder(), min(e.Matcher.NoiseLead(2)+2, 2*e.Order+1), map[*formula.Node]algebra.Expr{}
+		if e.Fast != nil { // the equation does not have these, so the leading noise is taken at their means
+			powers = match.PerStep
+			for _, u := range e.Fast.Fast {
+				means[u] = e.Reduction.Average(algebra.Leaf(u))
+			}
+		}
 		for a, z := range e.Symbols() {
-			p.Noise = append(p.Noise, match.Sum(min(e.Matcher.NoiseLead(2)+2, 2*e.Order+1), z.Shape, func(q int) *formula.Node {
-				noise := e.Matcher.Noise(a, q+1)
+			p.Noise = append(p.Noise, match.Sum(powers, z.Shape, func(q int) *formula.Node {
+				noise := algebra.Substitute(e.Matcher.Noise(a, q+1), means)
 				jumps = jumps || noise.CrossesJump()
 				return fold(noise)
 			}))

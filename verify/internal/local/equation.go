@@ -179,6 +179,17 @@ func (s *solver) fromStart(steps, pieces int) []float64 {
 	return slices.Clone(law.state(0))
 }
 
+// within returns y, put back if it lies beyond an edge.
+func (s *solver) within(y []float64) []float64 {
+	if !s.Projected {
+		return y
+	}
+	law := &cloud{size: len(y)}
+	law.add(1, y)
+	s.flow(law, s.Time, 0)
+	return law.state(0)
+}
+
 // along returns w·(a − b).
 func along(w, a, b []float64) (sum float64) {
 	for j, weight := range w {

@@ -52,7 +52,11 @@ type Code struct {
 	Outcomes float64
 	// Draws returns the exact law of the draws, or two quadratures for it. It keeps
 	// within the wanted number of nodes if it can, and fails if it needs more than the most.
-	Draws func(wanted, most int) ([]Cubature, error)
+	// breaks, unless it is nil, has for each Gaussian draw the values at which the step is not smooth.
+	Draws func(wanted, most int, breaks [][]float64) ([]Cubature, error)
+	// Lines is nil if the step is smooth in its Gaussian draws. Otherwise each kink or jump lies at a value of one of them,
+	// and it returns the outcomes of the discrete draws, with typical values for the Gaussian ones, and which normals those are.
+	Lines func(most int) (Cubature, []int, error)
 	// Lift completes the equation's states to the algorithm's, with fast states that suit the step size.
 	Lift func(y []float64) ([]float64, error)
 }
@@ -311,10 +315,6 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 	if err != nil {
 		return nil, err
 	}
-	draws, err := code.Draws(wanted, most)
-	if err != nil {
-		return nil, err
-	}
 	var solvers []*solver
 	for e, equation := range code.Equations {
 		s, err := newSolver(equation, eta, t.Orders[e], t.Lengths)
@@ -322,6 +322,44 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 			return nil, err
 		}
 		solvers = append(solvers, s)
+	}
+	var steppers []*stepper
+	for _, point := range t.Points {
+		z, err := code.Lift(point.States)
+		if err == nil && (steppers == nil || code.Lines != nil) { // kinks move with the point
+			steppers, err = t.steppers(code, eta, z, point.Time, wanted, most)
+		}
+		if err != nil {
+			return nil, err
+		}
+		for w, algorithm := range steppers {
+			if w == len(rungs) {
+				rungs = append(rungs, rung{points: make([][]defect, len(solvers))})
+			}
+			mean, count := algorithm.settle(ctx, z, point.Time), t.cumulants(code)
+			now := point.Time + float64(algorithm.transient)*eta
+			discrete := algorithm.gain(now, t.directions, count)
+			for e, s := range solvers {
+				d := newDefect(discrete, s.gain(mean, now, t.directions, count), mean, t.directions, s)
+				rungs[w].points[e] = append(rungs[w].points[e], d)
+			}
+		}
+	}
+	for w := 0; w < len(steppers) && t.FromStart; w++ {
+		rungs[w].starts = t.measureStarts(ctx, steppers[w], solvers)
+	}
+	return rungs, nil
+}
+
+// steppers returns one for each way that differs from the others, for steps from z at a time.
+func (t *test) steppers(code Code, eta float64, z []float64, time float64, wanted, most int) (all []*stepper, err error) {
+	breaks, err := findBreaks(code, z, time, most)
+	if err != nil {
+		return nil, err
+	}
+	draws, err := code.Draws(wanted, most, breaks)
+	if err != nil {
+		return nil, err
 	}
 	for k, w := range t.ways {
 		if k == len(draws) && !t.fast { // all is exact
@@ -331,36 +369,18 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 		if err != nil {
 			return nil, err
 		}
-		r, err := t.measureRung(ctx, code, algorithm, solvers)
-		if err != nil {
-			return nil, err
-		}
-		rungs = append(rungs, r)
+		all = append(all, algorithm)
 	}
-	return rungs, nil
+	return all, nil
 }
 
-func (t *test) measureRung(ctx context.Context, code Code, algorithm *stepper, solvers []*solver) (rung, error) {
-	r, steps, count := rung{points: make([][]defect, len(solvers))}, algorithm.transient, t.cumulants(code)
-	for _, point := range t.Points {
-		z, err := code.Lift(point.States)
-		if err != nil {
-			return r, err
-		}
-		mean := algorithm.settle(ctx, z, point.Time)
-		now := point.Time + float64(steps)*algorithm.eta
-		discrete := algorithm.gain(now, t.directions, count)
-		for e, s := range solvers {
-			r.points[e] = append(r.points[e], newDefect(discrete, s.gain(mean, now, t.directions, count), mean, t.directions, s))
-		}
+// measureStarts compares the means after the transient. A start beyond an edge counts as on it, where the first step puts it.
+func (t *test) measureStarts(ctx context.Context, algorithm *stepper, solvers []*solver) (starts []defect) {
+	mean, steps := algorithm.settle(ctx, algorithm.Algorithm, algorithm.Time), algorithm.transient
+	for _, s := range solvers {
+		starts = append(starts, startDefect(s.within(mean), s.within(s.fromStart(steps, algorithm.pieces)), t.directions, steps))
 	}
-	if t.FromStart {
-		mean := algorithm.settle(ctx, algorithm.Algorithm, algorithm.Time)
-		for _, s := range solvers {
-			r.starts = append(r.starts, startDefect(mean, s.fromStart(steps, algorithm.pieces), t.directions, steps))
-		}
-	}
-	return r, nil
+	return starts
 }
 
 // ladders picks one defect from each rung, and returns them by way and step size.

@@ -107,7 +107,7 @@ func (all draws) count() (discrete float64, gaussians int) {
 }
 
 // cubatures is [local.Code.Draws].
-func (all draws) cubatures(wanted, most int) ([]local.Cubature, error) {
+func (all draws) cubatures(wanted, most int, breaks [][]float64) ([]local.Cubature, error) {
 	discrete, gaussians := all.count()
 	if discrete > float64(most) {
 		return nil, errTooManyOutcomes
@@ -115,21 +115,41 @@ func (all draws) cubatures(wanted, most int) ([]local.Cubature, error) {
 	if gaussians == 0 {
 		return []local.Cubature{all.product(numeric.Cubature{Weights: []float64{1}})}, nil
 	}
+	nodes := func(degree int) float64 { return gaussianNodes(gaussians, degree) }
+	rule := func(degree int) (numeric.Cubature, error) { return numeric.Exact(formula.Normal, 0, gaussians, degree) }
+	if breaks != nil {
+		nodes = func(degree int) float64 { return piecewiseNodes(breaks, degree) }
+		rule = func(degree int) (numeric.Cubature, error) { return piecewise(breaks, degree) }
+	}
 	for k, degree := range degrees[:len(degrees)-1] {
 		limit := min(wanted, most)
 		if k == len(degrees)-2 {
 			limit = most
 		}
-		if discrete*gaussianNodes(gaussians, degree) > float64(limit) {
+		if discrete*nodes(degree) > float64(limit) {
 			continue
 		}
-		fine, errFine := numeric.Exact(formula.Normal, 0, gaussians, degree)
-		coarse, errCoarse := numeric.Exact(formula.Normal, 0, gaussians, degrees[k+1])
+		fine, errFine := rule(degree)
+		coarse, errCoarse := rule(degrees[k+1])
 		if errFine == nil && errCoarse == nil {
 			return []local.Cubature{all.product(fine), all.product(coarse)}, nil
 		}
 	}
 	return nil, errTooManyOutcomes
+}
+
+// lines is [local.Code.Lines].
+func (all draws) lines(most int) (outcomes local.Cubature, gaussian []int, err error) {
+	if discrete, _ := all.count(); discrete > float64(most) {
+		return outcomes, nil, errTooManyOutcomes
+	}
+	typical := numeric.Cubature{Weights: []float64{1}}
+	for j, d := range all.normals {
+		if d.gaussian {
+			gaussian, typical.Nodes, typical.Dim = append(gaussian, j), append(typical.Nodes, math.Sin(float64(j+1))), typical.Dim+1
+		}
+	}
+	return all.product(typical), gaussian, nil
 }
 
 // gaussianNodes returns the size of the smaller of the product rule and Smolyak's.

@@ -58,7 +58,7 @@ func firstLine(text string) string {
 
 func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, error) {
 	rows, _ := s.On.Problem.Shape()
-	p := local.Problem{Compile: s.localCode, FromStart: probe.Handover == 0, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
+	p := local.Problem{FromStart: probe.Handover == 0, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
 	p.Time = min(probe.Eta*float64(probe.Steps), 1/probe.Rate)
 	if s.Processes[0].Chain != nil {
 		return p, errors.New("the coefficients are estimates, which are taken only along the noiseless path")
@@ -77,14 +77,19 @@ func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, erro
 			p.Accuracy = quadratureAccuracy
 		}
 	}
-	if err := s.checkSmooth(); err != nil {
+	kinked, err := s.hasGaussianKinks()
+	if err != nil {
 		return p, err
 	}
-	code, err := guide.localCode(probe.Eta)
+	p.Compile = func(eta float64) (local.Code, error) { return s.localCode(eta, kinked) }
+	code, err := guide.localCode(probe.Eta, kinked)
 	if err != nil {
 		return p, err
 	}
 	first, count := code.Equations[0], localPoints
+	if kinked && (first.Decay > 0 || code.Steps > 1) { // the kinks then move with what was drawn before
+		return p, errKinked
+	}
 	if first.Decay > 0 {
 		count = fastLocalPoints
 	}
@@ -98,22 +103,30 @@ func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, erro
 	return p, err
 }
 
-// checkSmooth refuses a step with a kink or a jump in its Gaussian noise: two quadratures could agree by both missing it.
-func (s *Subject) checkSmooth() error {
-	gaussian := func(l formula.Label) bool { return l.Law == formula.Normal }
-	kinked := func(n *formula.Node) bool {
-		return formula.IsKink(n) && slices.ContainsFunc(n.Free(), gaussian)
+var errKinked = errors.New("the step has a kink or a jump that depends on several Gaussian draws, which defeats quadrature")
+
+// hasGaussianKinks reports whether the step has kinks or jumps in its Gaussian noise. It refuses
+// them unless each lies at a value of one draw: two quadratures could agree by both missing the others.
+func (s *Subject) hasGaussianKinks() (kinked bool, err error) {
+	gaussians := func(n *formula.Node) []formula.Label {
+		return slices.DeleteFunc(slices.Clone(n.Free()), func(l formula.Label) bool { return l.Law != formula.Normal })
+	}
+	isKink := func(n *formula.Node) bool { return formula.IsKink(n) && len(gaussians(n)) > 0 }
+	entrywise := []formula.Op{formula.OpNoise, formula.OpAlias, formula.OpAdd, formula.OpMul, formula.OpPow, formula.OpApply}
+	mixes := func(n *formula.Node) bool {
+		return len(gaussians(n)) > 1 || len(gaussians(n)) == 1 && !slices.Contains(entrywise, n.Op)
 	}
 	for _, z := range s.On.Rule.States {
 		next, err := s.On.Specialize(z.Next)
 		if err != nil {
-			return err
+			return false, err
 		}
-		if formula.Contains(kinked, next) {
-			return errors.New("the step has a kink or a jump in its Gaussian noise, which defeats quadrature")
+		kinked = kinked || formula.Contains(isKink, next)
+		if kinked && s.On.Rule.Implicit || formula.Contains(func(n *formula.Node) bool { return isKink(n) && formula.Contains(mixes, n) }, next) {
+			return true, errKinked
 		}
 	}
-	return nil
+	return kinked, nil
 }
 
 // probed returns the instance and a process whose Noise is the diffusion matrix times the first normals.
@@ -144,7 +157,7 @@ func (s *Subject) probed(p *derive.Process) (*derive.Process, *model.Instance) {
 }
 
 // localCode returns the code whose step lasts a time. That is an epoch, if the rule has them.
-func (s *Subject) localCode(time float64) (code local.Code, err error) {
+func (s *Subject) localCode(time float64, kinked bool) (code local.Code, err error) {
 	code.Steps, err = s.Epoch()
 	if err != nil {
 		return code, err
@@ -176,6 +189,9 @@ func (s *Subject) localCode(time float64) (code local.Code, err error) {
 	code.Outcomes, _ = draws.count()
 	code.Random = len(draws.normals)+len(draws.uniforms) > 0
 	code.Draws = draws.cubatures
+	if kinked {
+		code.Lines = draws.lines
+	}
 	code.Lift = func(y []float64) ([]float64, error) { return s.lift(start, y) }
 	return code, nil
 }
