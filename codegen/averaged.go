@@ -26,10 +26,10 @@ import (
 // tube holds the coefficients along the noiseless path, as far as they have been asked for.
 type tube struct {
 	sync.Mutex
-	c                *Compiled
-	drift, diffusion *stationary.Estimator
-	knots            []knot
-	err              error
+	c                        *Compiled
+	drift, nearby, diffusion *stationary.Estimator // nearby is the drift again, for the Jacobian
+	knots                    []knot
+	err                      error
 }
 
 // knot has the coefficients at one time. The matrices are by rows.
@@ -54,15 +54,13 @@ func newTube(c *Compiled, y []float64, t float64) (*tube, error) {
 	for a, push := range p.Push {
 		flow[a] = formula.Sub(flow[a], push)
 	}
-	drift, err := p.Chain.New(s.On, s.Point, stationary.Coarse, flow)
-	if err != nil {
+	drift, errDrift := p.Chain.New(s.On, s.Point, stationary.Coarse, flow)
+	nearby, errNearby := p.Chain.New(s.On, s.Point, stationary.Rough, flow)
+	diffusion, errDiffusion := p.Chain.New(s.On, s.Point, stationary.Coarse, slices.Concat(p.Diffusion...))
+	if err := cmp.Or(errDrift, errNearby, errDiffusion); err != nil {
 		return nil, err
 	}
-	diffusion, err := p.Chain.New(s.On, s.Point, stationary.Coarse, slices.Concat(p.Diffusion...))
-	if err != nil {
-		return nil, err
-	}
-	u := &tube{c: c, drift: drift, diffusion: diffusion}
+	u := &tube{c: c, drift: drift, nearby: nearby, diffusion: diffusion}
 	u.knots = []knot{u.knotAt(slices.Clone(y), t)}
 	if u.err == nil && !numeric.Finite(u.knots[0].b) {
 		u.err = errors.New("the averaged drift is not finite at the start")
@@ -88,8 +86,8 @@ func (u *tube) estimate(e *stationary.Estimator, y []float64, t float64) (values
 	return values, stderr
 }
 
-func (u *tube) slope(y []float64, t float64) (b, stderr []float64) {
-	values, errs := u.estimate(u.drift, y, t)
+func (u *tube) slope(e *stationary.Estimator, y []float64, t float64) (b, stderr []float64) {
+	values, errs := u.estimate(e, y, t)
 	if u.err != nil {
 		return slices.Repeat([]float64{math.NaN()}, len(y)), make([]float64, len(y))
 	}
@@ -99,7 +97,7 @@ func (u *tube) slope(y []float64, t float64) (b, stderr []float64) {
 func (u *tube) knotAt(y []float64, t float64) knot {
 	n, states := len(y), u.c.plan.Equation
 	k := knot{t: t, y: y, jacobian: make([]float64, n*n), covariance: make([]float64, n*n)}
-	k.b, k.stderr = u.slope(y, t)
+	k.b, k.stderr = u.slope(u.drift, y, t)
 	for j := range y {
 		up, down := slices.Clone(y), slices.Clone(y)
 		width := secant
@@ -107,8 +105,8 @@ func (u *tube) knotAt(y []float64, t float64) knot {
 			width = min(secant, math.Abs(y[j])/4)
 		}
 		up[j], down[j] = y[j]+width, y[j]-width
-		above, _ := u.slope(up, t)
-		below, _ := u.slope(down, t)
+		above, _ := u.slope(u.nearby, up, t)
+		below, _ := u.slope(u.nearby, down, t)
 		for i := range y {
 			k.jacobian[i*n+j] = (above[i] - below[i]) / (2 * width)
 		}
@@ -144,7 +142,7 @@ func (u *tube) next(from knot) knot {
 	}
 	end, slope := floats.AddScaledTo(make([]float64, len(from.y)), from.y, h/6, from.b), from.b
 	for _, stage := range [][2]float64{{0.5, 1.0 / 3}, {0.5, 1.0 / 3}, {1, 1.0 / 6}} {
-		slope, _ = u.slope(floats.AddScaledTo(make([]float64, len(from.y)), from.y, stage[0]*h, slope), from.t+stage[0]*h)
+		slope, _ = u.slope(u.drift, floats.AddScaledTo(make([]float64, len(from.y)), from.y, stage[0]*h, slope), from.t+stage[0]*h)
 		floats.AddScaled(end, stage[1]*h, slope)
 	}
 	u.err = cmp.Or(u.err, u.c.project(end, from.t+h, h))

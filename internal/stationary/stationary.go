@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/sme/sme/derive/model"
 	"github.com/sme/sme/internal/each"
@@ -28,6 +29,8 @@ type Chain struct {
 	Decay *formula.Node
 	// Steps has the step per η of each slow state.
 	Steps []*formula.Node
+
+	known sync.Map // from a question to its answer: the same are asked at each step size of a study
 }
 
 // Effort says how much is sampled: Groups independent sets of sequences, whose spread gives
@@ -39,6 +42,8 @@ var (
 	Fine = Effort{16, 256, 4096}
 	// Coarse gives about three digits of a mean, and is for the many points of a path.
 	Coarse = Effort{4, 64, 1024}
+	// Rough gives no standard error, and is for the differences of a Jacobian, in which most of that error cancels.
+	Rough = Effort{1, 64, 1024}
 )
 
 const (
@@ -52,6 +57,7 @@ const (
 
 // Estimator evaluates formulas that hold averages. It is not safe for concurrent use.
 type Estimator struct {
+	chain    *Chain
 	on       *model.Instance
 	effort   Effort
 	setting  *kernel.Setting
@@ -64,11 +70,12 @@ type Estimator struct {
 	fast, observed      int // entries
 	burnIn, block, runs int // steps, steps, and blocks
 	needsCovariance     bool
+	fixed               string // all that the averages depend on, but for the frozen states and t
 }
 
 // New returns an estimator of the formulas on a problem. typical has a value for every symbol.
 func (c *Chain) New(on *model.Instance, typical numeric.Point, effort Effort, formulas []*formula.Node) (*Estimator, error) {
-	e := &Estimator{on: on, effort: effort, inputs: slices.Clone(c.States), places: map[*formula.Node]int{}}
+	e := &Estimator{chain: c, on: on, effort: effort, inputs: slices.Clone(c.States), places: map[*formula.Node]int{}}
 	results := each.Of(c.States, func(z model.State) *formula.Node { return z.Next })
 	for _, z := range on.Rule.States {
 		if slices.ContainsFunc(c.States, func(u model.State) bool { return u.Name == z.Name }) {
@@ -101,6 +108,7 @@ func (c *Chain) New(on *model.Instance, typical numeric.Point, effort Effort, fo
 	if err != nil {
 		return nil, err
 	}
+	e.fixed = e.describe(results, typical)
 	for _, n := range formulas {
 		special, err := on.Specialize(e.withSymbols(n))
 		if err != nil {
@@ -169,17 +177,12 @@ func (e *Estimator) withSymbols(n *formula.Node) *formula.Node {
 
 // At returns the entries of each formula at a point, and their standard errors.
 func (e *Estimator) At(point numeric.Point) (values, stderr [][]float64, err error) {
-	groups := make([]sums, e.effort.Groups)
-	mean := make([]float64, e.observed)
-	for g := range groups {
-		groups[g] = e.run(point, g)
-		floats.AddScaled(mean, 1/float64(len(groups)), groups[g].mean)
-	}
+	groups := e.averagesAt(point)
 	byGroup, pooled := make([][][]float64, len(groups)), maps.Clone(point)
 	for g := range groups {
 		own := maps.Clone(point)
-		for k, average := range e.averages {
-			name, v := e.symbol(k).Name, e.estimate(average, groups[g], mean)
+		for k, v := range groups[g] {
+			name := e.symbol(k).Name
 			if g == 0 {
 				pooled[name] = make([]float64, len(v))
 			}

@@ -171,11 +171,18 @@ func (q inquiry) coefficient(ways [][]defect, direction, cumulant, half int, all
 // cancellation is how many times a formula's own rounding may exceed that of the states.
 const cancellation = 1e4
 
-// widenToScatter takes what the finest rungs show for rounding, if it can be: at these a right equation has no other defect.
+// leastGrowth is a little less than the factor by which √η grows from one rung to the next.
+const leastGrowth = 1.5
+
+// widenToScatter takes for rounding, if it can be, what the two finest rungs show, since there a right
+// equation has no other defect; and any reading that the next coarser does not continue as a power of η would.
 func widenToScatter(readings []limit.Reading) {
 	scatter := 0.0
-	for _, r := range readings[len(readings)-2:] {
-		scatter = max(scatter, min(2*math.Abs(r.Value), cancellation*r.Bound))
+	for k, r := range readings {
+		size, most := 2*math.Abs(r.Value), cancellation*r.Bound
+		if k >= len(readings)-2 || k > 0 && size <= most && readings[k-1].Value/r.Value < leastGrowth {
+			scatter = max(scatter, min(size, most))
+		}
 	}
 	for k := range readings {
 		readings[k].Bound = max(readings[k].Bound, scatter)

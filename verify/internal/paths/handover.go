@@ -40,6 +40,22 @@ func (s Setup) HandOver(time float64) (Setup, error) {
 	return s, open.close()
 }
 
+// Beside returns the setup with its averages taken along the noiseless path of another, if both take over at one
+// time. Their paths lie within O(√η) of each other, and so the averages are estimated once for all step sizes.
+func (s Setup) Beside(other Setup) Setup {
+	follow := func(own System, other System) System {
+		if own.Along != nil && math.Abs(own.Lead-other.Lead) < 1e-9*s.Eta {
+			own.Batch = own.Along(other.Equation, other.Begin())
+		}
+		return own
+	}
+	s.Algorithm, s.Equations = follow(s.Algorithm, other.Algorithm), slices.Clone(s.Equations)
+	for k, e := range s.Equations {
+		s.Equations[k] = follow(e, other.Equations[k])
+	}
+	return s
+}
+
 // pilot returns the algorithm's states at the hand-over.
 func (s Setup) pilot(batch Batch) []float64 {
 	a := s.Algorithm

@@ -29,6 +29,12 @@ type advice struct {
 	finerSteps bool
 	// morePaths and finerSolver hold the numbers of rungs.
 	morePaths, finerSolver map[int]bool
+	// open counts the equations with no verdict, and slip is the largest that their intervals leave.
+	open int
+	slip float64
+	// firm says that a shorter time must not overrule this one: the paths refute an equation or raise a
+	// doubt of it, or an open one has not passed the local test everywhere.
+	firm bool
 }
 
 func (a advice) empty() bool { return !a.finerSteps && len(a.morePaths)+len(a.finerSolver) == 0 }
@@ -49,6 +55,9 @@ func (s *study) work() (substeps float64) {
 	return substeps
 }
 
+// weighted returns some work as if it were done on a small table.
+func (s *study) weighted(work float64) float64 { return work * max(s.driftWork/smallTable, 1) }
+
 // advise looks at the test function that decides each open verdict.
 func (s *study) advise() advice {
 	a := advice{morePaths: map[int]bool{}, finerSolver: map[int]bool{}}
@@ -58,12 +67,15 @@ func (s *study) advise() advice {
 		findings := s.findings(j, e)
 		verdict, test := j.Overall(findings)
 		f := findings[test]
-		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.work()*max(s.driftWork/smallTable, 1) < cheapWork {
+		if verdict == judge.Confirmed && findings[0].Slip > wantedSlip && s.weighted(s.work()) < cheapWork {
 			s.narrow(&a, e, 0, findings[0].Term)
 		}
-		if verdict != judge.Inconclusive || j.Local == local.Failed {
+		a.firm = a.firm || verdict == judge.Refuted && j.Local != local.Failed
+		if verdict != judge.Inconclusive {
 			continue
 		}
+		a.open, a.slip = a.open+1, max(a.slip, f.Slip)
+		a.firm = a.firm || j.Local != local.Passed || s.local(e).Interior || f.Obstacle != judge.TooFew && f.Obstacle != judge.TooWide
 		switch f.Obstacle {
 		case judge.TooFew, judge.TooCoarse:
 			a.finerSteps = a.finerSteps || s.canExtend()

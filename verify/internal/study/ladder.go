@@ -39,7 +39,7 @@ func (r RungPlan) steps() int { return r.Checkpoints[len(r.Checkpoints)-1] }
 
 // plan chooses the time, the step sizes and the checkpoints.
 func (s *study) plan() error {
-	scales, err := subject.MeasureScales(s.setup, s.Time, s.Handover)
+	scales, err := subject.MeasureScales(s.compile, s.Time, s.Handover)
 	if err != nil {
 		return err
 	}
@@ -47,24 +47,16 @@ func (s *study) plan() error {
 		scales.Schedule = max(scales.Schedule, 1/scales.Handover)
 	}
 	s.scales, s.Rate, s.Start, s.Heading.Handover = scales, scales.Rate(), scales.Start, scales.Handover
-	bare := s.setup
-	s.setup = func(eta float64) (paths.Setup, error) {
-		setup, err := bare(eta)
-		if err != nil {
-			return setup, err
-		}
-		return setup.HandOver(scales.Handover)
-	}
+	s.Duration = s.Time
 	etas := slices.Compact(slices.SortedFunc(slices.Values(s.Etas), func(a, b float64) int { return cmp.Compare(b, a) }))
 	switch {
 	case len(etas) > mostEtas:
 		return fmt.Errorf("there are at most %d step sizes", mostEtas)
 	case s.Time == 0 && len(etas) > 0:
-		s.Time = subject.Round(etas[0] * math.Ceil(max(scales.Time()/etas[0], scales.FewestSteps())*slack))
+		s.Duration = subject.Round(etas[0] * math.Ceil(max(scales.Time()/etas[0], scales.FewestSteps())*slack))
 	case s.Time == 0:
-		s.Time = scales.Time()
+		s.Duration = scales.Time()
 	}
-	s.Duration = s.Time
 	coarsest := s.coarsestSteps()
 	if len(etas) == 0 {
 		for k := range defaultRungs - int(math.Ceil(scales.Decay)) {
@@ -81,12 +73,24 @@ func (s *study) plan() error {
 	}
 	steps := int(min(probeFiner*coarsest, mostProbeSteps))
 	s.probe = subject.Probe{Eta: s.Duration / (probeFiner * coarsest), Steps: steps, Rate: s.Rate, Handover: scales.Handover}
-	setup, err := s.setup(s.probe.Eta)
+	s.probed, err = s.handedOver(s.probe.Eta)
 	if err != nil {
 		return err
 	}
-	s.Digits, err = paths.MeasureDigits(setup, steps)
+	s.Digits, err = paths.MeasureDigits(s.probed, steps)
+	if err == nil && s.rarest != nil {
+		s.Rarest, err = s.rarest(s.ladder[0].Eta)
+	}
 	return err
+}
+
+// handedOver returns all that runs at a step size, with the hand-over that was planned.
+func (s *study) handedOver(eta float64) (paths.Setup, error) {
+	setup, err := s.compile(eta)
+	if err != nil {
+		return setup, err
+	}
+	return setup.HandOver(s.scales.Handover)
 }
 
 // coarsestSteps returns the steps of the coarsest default rung. Its checkpoints end whole

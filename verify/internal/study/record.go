@@ -77,13 +77,15 @@ const (
 func (r *Record) series(equation, test int) judge.Series {
 	// The first test function speaks for the digits of the states too.
 	s := judge.Series{Still: r.Digits.Still || test > 0}
-	if test == 0 {
+	switch {
+	case test == 0:
 		s.Change = r.Digits.Change
-	}
-	if test == spreadTest && len(r.Rungs) > 0 && r.Rungs[0].Estimation != nil {
+	case test == meanTest:
+		s.Change = r.Digits.Travel
+	case len(r.Rungs) > 0 && r.Rungs[0].Estimation != nil:
 		// An averaged equation's noise lies beyond its order, so the spread is held against the square of the way that the states go.
 		means := r.Rungs[0].Reference
-		s.Change = math.Pow(means[len(means)-len(r.Tests)+meanTest]-means[meanTest], 2)
+		s.Change = math.Pow(max(r.Digits.Travel, math.Abs(means[len(means)-len(r.Tests)+meanTest]-means[meanTest])), 2)
 	}
 	for _, rung := range r.Rungs {
 		s.Readings = append(s.Readings, r.reading(rung, equation, test))

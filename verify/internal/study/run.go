@@ -38,7 +38,8 @@ type Options struct {
 	// Etas are the step sizes. By default they suit the problem's stiffness, and
 	// smaller ones are added while the errors have not reached their rate.
 	Etas []float64
-	// Time is how long the paths run: by default 1, or less on a stiff problem.
+	// Time is how long the paths run: by default 1, or less on a stiff problem. If the local
+	// test passes and the paths give no verdict in the default time, shorter ones are tried too.
 	Time float64
 	// Handover is how long each path runs the algorithm before the equation takes over.
 	// By default that is a fifth of the time, and only where the equation cannot run from the start.
@@ -118,12 +119,11 @@ func (s *study) noteStop(ctx context.Context) {
 	}
 }
 
-// measure runs both tests on a subject that has its equations. The paths run on sub, which is whole or has a sample of its rows.
-func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record,
-	err error) {
-	defer func() { err = errors.Join(err, sub.Close()) }()
-	s := &study{Options: opt, shard: shard, setup: sub.Setup, Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
-	s.driftWork, sub.Stop = sub.DriftWork(), ctx.Done()
+// begin plans a study, and runs its local test.
+func begin(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share) (s *study, err error) {
+	s = &study{Options: opt, shard: shard, compile: sub.Setup, rarest: sub.Rarest, driftWork: sub.DriftWork(),
+		Record: Record{Heading: sub.Provenance(opt.Sampling), Orders: sub.Orders}}
+	sub.Stop = ctx.Done()
 	s.epoch, err = sub.Epoch()
 	if err != nil {
 		return nil, err
@@ -131,44 +131,56 @@ func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shar
 	if err := s.plan(); err != nil {
 		return nil, sub.Stopped(ctx, err)
 	}
-	s.Rarest, err = sub.Rarest(s.ladder[0].Eta)
+	s.testLocally(ctx, whole, sub)
+	return s, nil
+}
+
+// measure runs both tests on a subject that has its equations. The paths run on sub, which is whole or has a sample of its rows.
+func measure(ctx context.Context, whole, sub *subject.Subject, opt Options, shard paths.Share, build subject.Builder) (_ *Record,
+	err error) {
+	defer func() { err = errors.Join(err, sub.Close()) }()
+	s, err := begin(ctx, whole, sub, opt, shard)
 	if err != nil {
 		return nil, err
 	}
-	s.testLocally(ctx, whole, sub)
+	return &s.Record, s.finish(ctx, whole, sub, build)
+}
+
+// finish measures the weak error.
+func (s *study) finish(ctx context.Context, whole, sub *subject.Subject, build subject.Builder) (err error) {
 	defer func() {
 		if err == nil && sub != whole {
 			err = s.compareSamples(ctx, whole)
 		}
 	}()
-	if opt.Method == Exact || opt.Method == "" && opt.Paths == 0 && opt.Engine != subject.Go {
+	if s.Options.Method == Exact || s.Options.Method == "" && s.Paths == 0 && s.Engine != subject.Go {
 		planned := s.ladder
 		err = s.runExact(ctx, sub)
 		if err == nil {
-			return &s.Record, s.measureTuned(ctx, sub)
-		} else if opt.Method == Exact {
-			return nil, err
+			return s.measureTuned(ctx, sub)
+		} else if s.Options.Method == Exact {
+			return err
 		}
 		s.ladder = planned
 	}
 	if err := sub.CheckCubatures(s.ladder[0].Eta, s.Duration, s.Heading.Handover); err != nil {
-		return nil, err
+		return err
 	}
-	if opt.Engine == subject.Go {
+	if s.Engine == subject.Go {
 		err = sub.UseEmitted(ctx, build)
 		if err != nil && ctx.Err() == nil {
-			return nil, err
+			return err
 		}
 	}
 	replayed := func() error { return nil }
-	if opt.Engine == "" {
+	if s.Engine == "" {
 		replayed = s.startReplay(ctx, sub, build)
 	}
 	err = errors.Join(s.sample(ctx), replayed())
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return &s.Record, s.measureTuned(ctx, sub) // last, since no verdict rests on it
+	return s.measureTuned(ctx, sub) // last, since no verdict rests on it
 }
 
 // RunCompiled is [Run] for code that is compiled already, with one equation of the given order.
@@ -179,7 +191,7 @@ func RunCompiled(ctx context.Context, setup func(eta float64) (paths.Setup, erro
 	ctx, end := opt.budgeted(ctx)
 	defer end()
 	opt.Test = ""
-	s := &study{Options: opt, setup: setup, Record: Record{Orders: []subject.EquationText{{Order: order}}}}
+	s := &study{Options: opt, compile: setup, Record: Record{Orders: []subject.EquationText{{Order: order}}}}
 	s.Heading.Heading = subject.Heading{Format: subject.FormatVersion, Test: "the test function", Seed: opt.Seed, Engine: subject.Go}
 	if err := s.plan(); err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -14,14 +15,22 @@ import (
 type study struct {
 	Options
 	Record
-	shard  paths.Share
-	setup  func(eta float64) (paths.Setup, error)
-	ladder []RungPlan
+	shard paths.Share
+	// compile returns all that runs at a step size, with no hand-over; and rarest, if it is set, the Record's Rarest.
+	compile func(eta float64) (paths.Setup, error)
+	rarest  func(eta float64) (float64, error)
+	ladder  []RungPlan
 	// driftWork is that of one drift, or 0 if it is not known.
 	driftWork float64
 	// probe is a fine step size for the whole time, for the one path that the local test and the count of digits follow.
-	probe subject.Probe
-	rungs []*paths.Rung
+	probe  subject.Probe
+	probed paths.Setup
+	rungs  []*paths.Rung
+	// wanted has the paths that each rung is to have, and next what the next round adds.
+	wanted []int
+	next   advice
+	// firstWork is that of the first round.
+	firstWork float64
 }
 
 // open prepares the rungs of the ladder that have none yet.
@@ -30,11 +39,11 @@ func (s *study) open(ctx context.Context) error {
 		if ctx.Err() != nil {
 			break
 		}
-		setup, err := s.setup(plan.Eta)
+		setup, err := s.handedOver(plan.Eta)
 		if err != nil {
 			return err
 		}
-		rung, err := paths.NewRung(setup, plan.Checkpoints, len(s.Tests) > 1)
+		rung, err := paths.NewRung(setup.Beside(s.probed), plan.Checkpoints, len(s.Tests) > 1)
 		if err != nil || ctx.Err() != nil {
 			return err
 		}
@@ -125,37 +134,30 @@ func (s *study) sampleFixed(ctx context.Context, pool paths.Pool) error {
 // firstPaths is how many a rung starts with.
 const firstPaths = 2 * paths.BlockSize
 
-// sampleAsNeeded sends paths where they are needed, in rounds. What it does
-// depends on the results alone, never on the clock.
-func (s *study) sampleAsNeeded(ctx context.Context, pool paths.Pool) error {
-	var wanted []int
-	for ctx.Err() == nil {
-		if err := s.open(ctx); err != nil {
+// round follows the last advice, looks at the results, and takes new advice.
+func (s *study) round(ctx context.Context, pool paths.Pool) error {
+	for k := range s.next.morePaths {
+		s.wanted[k] *= 2
+	}
+	for k := range s.next.finerSolver {
+		s.setSubsteps(k, 2*s.rungs[k].Substeps)
+	}
+	if s.next.finerSteps {
+		s.extend()
+	}
+	if err := s.open(ctx); err != nil {
+		return err
+	}
+	for k := range s.rungs {
+		if k == len(s.wanted) {
+			s.wanted = append(s.wanted, firstPaths)
+		}
+		if err := s.fill(ctx, pool, k, s.wanted[k]); err != nil {
 			return err
 		}
-		for k := range s.rungs {
-			if k == len(wanted) {
-				wanted = append(wanted, firstPaths)
-			}
-			if err := s.fill(ctx, pool, k, wanted[k]); err != nil {
-				return err
-			}
-		}
-		s.Looks++
-		next := s.advise()
-		if next.empty() {
-			break
-		}
-		for k := range next.morePaths {
-			wanted[k] *= 2
-		}
-		for k := range next.finerSolver {
-			s.setSubsteps(k, 2*s.rungs[k].Substeps)
-		}
-		if next.finerSteps {
-			s.extend()
-		}
 	}
+	s.Looks, s.firstWork = s.Looks+1, cmp.Or(s.firstWork, s.work())
+	s.next = s.advise()
 	return nil
 }
 
