@@ -23,6 +23,7 @@ func TestEmittedAveragesAgreeWithVM(t *testing.T) {
 		{"rules/adam-fixed.sme", "problems/pair.sme"},
 		{"state x, m; g = grad(f[i], x); x -= eta*sign(0.5*m + 0.5*g); m = 0.8*m + 0.2*g", "skewed"}, // Lion
 		{"state x, m; m = m/2 + grad(f[i], x); x -= eta*(1e4 + tanh(m))", "skewed"},                  // whose mean dwarfs its noise
+		{"state x, v; g = grad(f[i], x)/1e6; v = 0.9*v + 0.1*g^2; x -= eta*g/sqrt(v)", "skewed"},     // whose v is far below its start
 	}
 	m := newModule(t)
 	var queries []query

@@ -158,6 +158,23 @@ func TestAKinkInTheFirstStepsHandsOver(t *testing.T) {
 	}
 }
 
+// With no eps, RMSprop takes the same steps on any multiple of a loss.
+func TestAveragesForgetTheirStartAtAnyScale(t *testing.T) {
+	at := func(scale string) *derive.Values {
+		r := parse(t, "state x, v; g = grad(f[i], x); v = 0.9*v + 0.1*g^2; x -= eta*g/sqrt(v)")
+		on := onProblem(t, r, "noise c ~ rows([-1, 0.5]); f(x) = "+scale+"*(x[0] - c)^2/2; start x = [1]")
+		return must(must(derive.Derive(r, derive.Options{On: on}))(t).At(must(on.Start(0))(t)))(t)
+	}
+	want := at("1")
+	for _, scale := range []string{"1e-3", "1e-9", "1e6"} {
+		got := at(scale)
+		if math.Abs(got.Drift[0][0]-want.Drift[0][0]) > want.Stderr.Drift[0][0] ||
+			math.Abs(got.Diffusion[2][0][0]-want.Diffusion[2][0][0]) > want.Stderr.Diffusion[2][0][0] {
+			t.Errorf("times %s: got %v and %v, want %v and %v", scale, got.Drift, got.Diffusion, want.Drift, want.Diffusion)
+		}
+	}
+}
+
 func TestAveragedEquations(t *testing.T) {
 	const signum, problem = "state x, m; param b = 0.6; m = b*m + (1 - b)*grad(f[i], x); x -= eta*sign(m)",
 		"noise a ~ normal; f(x) = norm(x - a)^2/2; start x = [0.3]"

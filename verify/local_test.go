@@ -24,6 +24,8 @@ const (
 	slope = "noise c ~ rows([-1, 1])\nf(x) = (1 + c)*x[0]\nstart x = [1]"
 	// Adam with a fixed first rate, and a slow second moment.
 	mixedAdam = "state x, m, v\nstart v = 1\ng = grad(f[i], x)\nm = 0.9*m + 0.1*g\nv += 2*eta*(g^2 - v)\nx -= eta*m/sqrt(v)"
+	// The variance of s needs the fourth moment of the fast state.
+	quadraticInFast = "state x, m, s\nm = m/2 + grad(f[i], x)\ns += eta*m^2\nx -= eta*m"
 )
 
 func TestLocalTestFindsTheDefect(t *testing.T) {
@@ -32,6 +34,10 @@ func TestLocalTestFindsTheDefect(t *testing.T) {
 	// Completing this matrix to a square would make it right.
 	const indefinite = "dx = grad(f, x)*dt\nds = grad(f, x)*dt\ncov(dx, ds) = eta*I*dt\ncov(ds, ds) = eta*I*dt"
 	const skewedWalk = "noise scalar b ~ bernoulli(0.2)\nx += sqrt(eta)*(b - 0.2)"
+	// On the slope m = 2 + U, with U uniform on [−2, 2]. The long-run variance of m² is 64 from 4U, and 64/27 from U².
+	const withoutSquare = "dx = -2*grad(f, x)*dt\nds = 16/3*grad(f, x)*dt\n" +
+		"cov(dx, dx) = 4*eta*I*dt\ncov(dx, ds) = -16*eta*I*dt\ncov(ds, ds) = 64*eta*I*dt"
+	const signOfRows = "noise xi ~ normal\nx -= eta*sign(grad(f[i], x) + xi)"
 	for _, c := range []struct {
 		name, rule, problem, claim string
 		order, cumulant            int
@@ -44,6 +50,9 @@ func TestLocalTestFindsTheDefect(t *testing.T) {
 		{"an indefinite matrix", twoSums, slope, indefinite, 2, 2, 2, 1},
 		{"third cumulant", skewedWalk, line, "dx = 0*x*dt + 0.4*dW", 1, 3, 1.5, 0.2 * 0.8 * 0.6},
 		{"noise with momentum", "heavy-ball", slope, "dx = -10*grad(f, x)*dt + 9*sqrt(eta)*dW", 2, 2, 2, 19},
+		{"a square of a fast state", quadraticInFast, slope, withoutSquare, 2, 2, 2, 64.0 / 27},
+		{"a jump in Gaussian noise", "sign-sgd-gaussian", slope, "dx = -0.68*grad(f, x)*dt", 1, 1, 1, 0.68 - math.Erf(1/math.Sqrt2)},
+		{"a jump for each row", signOfRows, slope, "dx = -0.48*grad(f, x)*dt", 1, 1, 1, 0.48 - math.Erf(math.Sqrt2)/2},
 		// x falls short of the equation's path by η Σ βᵏ⁺¹/(1 − β) = 90η.
 		{"start with momentum", "heavy-ball", slope, "start x = x + 80*eta\ndx = -10*grad(f, x)*dt + 10*sqrt(eta)*dW", 2, 0, 1, 10},
 	} {
@@ -62,7 +71,9 @@ func TestLocalTestReaches(t *testing.T) {
 		rule, problem string
 		order         int
 	}{{mixedAdam, "bowl", 2}, {mixedAdam, "bowl-gaussian", 2}, {"midpoint", "lotka-volterra", 4}, {"sgd-gaussian", "additive", 3},
-		{"milstein", "rotation", 2}, {"masked-sgd", "well", 2}, {"sgd", "noise g ~ normal\nf(x) = norm(x - g)^2/2\nstart x = ones(8)", 2}} {
+		{"milstein", "rotation", 2}, {"masked-sgd", "well", 2}, {"sgd", "noise g ~ normal\nf(x) = norm(x - g)^2/2\nstart x = ones(8)", 2},
+		{quadraticInFast, "bowl", 2}, {"sign-sgd-gaussian", "bowl", 2}, {"torch-adadelta", "bowl", 2},
+		{"projected-sgd", "noise c ~ rows([-1, 1])\nf(x) = (x[0] - 2 - c)^2/2\nstart x = [-1]", 1}} {
 		if r := localTest(t, c.rule, c.problem, "", c.order); r.Outcome != "passed" || r.Slip > 1e-3 {
 			t.Errorf("%s on %s: %+v", c.rule, c.problem, r)
 		}
@@ -71,11 +82,13 @@ func TestLocalTestReaches(t *testing.T) {
 
 func TestLocalTestNeverGuesses(t *testing.T) {
 	t.Parallel()
-	// The variance of s needs the fourth moment of the fast state.
-	const quartic = "state x, m, s\nm = m/2 + grad(f[i], x)\ns += eta*m^2\nx -= eta*m"
-	for _, c := range [][3]string{{"sign-sgd-gaussian", "bowl", "a kink or a jump"},
+	// The variance of s needs the sixth moment of the fast state.
+	const cubic = "state x, m, s\nm = m/2 + grad(f[i], x)\ns += eta*m^3\nx -= eta*m"
+	for _, c := range [][3]string{
+		{"noise xi, zeta ~ normal\nx -= eta*sign(grad(f, x) + xi + zeta)", "bowl", "a kink or a jump"},
+		{"state x, m\nnoise xi ~ normal\nm = m/2 + sign(grad(f, x) + xi)\nx -= eta*m", "bowl", "a kink or a jump"},
 		{"batch 32\nx -= eta*grad(f[i], x)", "bowl", "too many outcomes"},
-		{quartic, "bowl", "do not tell enough of the fast states"}} {
+		{cubic, "bowl", "do not tell enough of the fast states"}} {
 		if r := localTest(t, c[0], c[1], "", 2); r.Outcome != "not applied" || !strings.Contains(r.Reason, c[2]) {
 			t.Errorf("%s: %+v", c[0], r)
 		}

@@ -1,12 +1,10 @@
 package stationary
 
 import (
-	"math/bits"
-	"math/rand/v2"
+	"math"
 	"slices"
 
 	"github.com/sme/sme/internal/formula"
-	"github.com/sme/sme/internal/kernel"
 	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/numeric"
 	"gonum.org/v1/gonum/floats"
@@ -19,8 +17,11 @@ type sums struct {
 	blocks [][]float64
 }
 
-// seed is that of every estimate.
-const seed = 1
+// seed is that of every estimate, and approachSeed that of the steps before it.
+const seed, approachSeed = 1, 2
+
+// faintest is the share of its start below which a state is taken to be zero.
+const faintest = 1e-30
 
 // run follows one group of sequences.
 func (e *Estimator) run(point numeric.Point, group int) sums {
@@ -36,15 +37,27 @@ func (e *Estimator) run(point numeric.Point, group int) sums {
 	}
 	lanes.Fill(z[:e.fast*n], 1) // inside the domain of roots and quotients
 	results, t := lanes.Alloc((e.fast+e.observed)*n), point[formula.Time.Name][0]
-	draws := newDraws(e.setting, n, group)
-	memory, dealt := e.setting.Memory.Spread(n), lanes.Alloc(len(draws.uniforms))
+	draws := NewDraws(e.setting.Normals, e.setting.Uniforms, n, approachSeed, group)
+	memory, dealt := e.setting.Memory.Spread(n), lanes.Alloc(len(draws.Uniforms))
 	step := func() []float64 {
-		draws.next()
-		e.machine.Draw(draws.normals, e.setting.Memory.Deal(dealt, memory, draws.uniforms, n))
+		draws.Next()
+		e.machine.Draw(draws.Normals, e.setting.Memory.Deal(dealt, memory, draws.Uniforms, n))
 		e.machine.Run(results, z, t)
 		copy(z, results[:e.fast*n])
 		return results[e.fast*n:]
 	}
+	// A state may be far below its start, as a mean square of small gradients is. Wait until it outweighs what is left of that.
+	for left, least := 1.0, 0.0; least < 2*left && left > faintest; left *= uncorrelated {
+		for range e.block {
+			step()
+		}
+		least = math.Inf(1)
+		for row := range slices.Chunk(z[:e.fast*n], n) {
+			least = min(least, floats.Norm(row, math.Inf(1)))
+		}
+	}
+	// The sequences that count are the same however long that took.
+	draws, memory = NewDraws(e.setting.Normals, e.setting.Uniforms, n, seed, group), e.setting.Memory.Spread(n)
 	for range e.burnIn {
 		step()
 	}
@@ -94,36 +107,4 @@ func (e *Estimator) estimate(average *formula.Node, s sums, mean []float64) []fl
 		}
 	}
 	return out
-}
-
-// draws gives each sequence independent draws, while the sequences balance each other: in a
-// step their uniforms form a randomly shifted lattice, and their normals opposite pairs.
-// That takes from a mean the part that is a sum of functions of single draws.
-type draws struct {
-	normals, uniforms []float64
-	n                 int
-	stream            lanes.Stream
-	lattice           *rand.Rand
-}
-
-func newDraws(s *kernel.Setting, n, group int) *draws {
-	d := &draws{normals: lanes.Alloc(s.Normals * n), uniforms: lanes.Alloc(s.Uniforms * n), n: n}
-	d.stream.Seed(seed, uint64(group))
-	d.lattice = rand.New(rand.NewPCG(seed, uint64(group)))
-	return d
-}
-
-func (d *draws) next() {
-	for own := range slices.Chunk(d.normals, d.n) {
-		d.stream.Normal(own[:d.n/2])
-		lanes.Affine(own[d.n/2:], own[:d.n/2], -1, 0)
-	}
-	for own := range slices.Chunk(d.uniforms, d.n) {
-		// In 64-bit fixed point, where the sum wraps around at 1.
-		u, stride := d.lattice.Uint64(), (d.lattice.Uint64()|1)<<(64-bits.TrailingZeros(uint(d.n)))
-		for p := range own {
-			own[p] = float64(int64(u>>11)) / (1 << 53)
-			u += stride
-		}
-	}
 }

@@ -79,6 +79,15 @@ def test_noise_without_the_matrix_has_its_covariance(rule):
     assert ((root.T @ root - want).abs() <= 0.01 * scale.outer(scale) + model.eta ** 2 * want.abs().max()).all()
 
 
+def test_averages_forget_their_start_at_any_scale():
+    """With no eps, RMSprop takes the same steps on any multiple of a loss."""
+    module = load("state x, v; g = grad(f[i], x); v = 0.9*v + 0.1*g^2; x -= eta*g/sqrt(v)")
+    loss, rows = BOWL
+    plain, faint = (module.Model(lambda x, picked, s=s: s * loss(x, picked), rows, eta=0.01) for s in (1, 1e-6))
+    y = tensor([1.1, 2])
+    assert (faint.drift(y, 0) - plain.drift(y, 0)).abs().max() < 1e-4
+
+
 def test_averaged_noise_without_the_matrix_has_its_covariance():
     module = load("state x, m; m = m/5 + grad(f[i], x) - grad(f, x); x -= eta*sign(m)")
     module.MAX_FACTORED, count = 0, 200

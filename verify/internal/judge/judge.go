@@ -45,7 +45,7 @@ const (
 const (
 	// After a local test has passed, the coefficients are known, and the paths must only show the order:
 	// one test function with this slip is enough. Without one, every test function must be this sharp.
-	slipWithLocal, slipWithoutLocal = 0.2, 0.05
+	SlipWithLocal, slipWithoutLocal = 0.2, 0.05
 	// shortStep is the most that a step may be, against the shortest time scale, for the series in η to have reached its rate.
 	shortStep = 0.2
 	// roundingLevel is how many times the rounding error an error may be, and count as none.
@@ -70,7 +70,8 @@ func Confidence(look int) float64 {
 type Judge struct {
 	Order int
 	Z     float64
-	// Duration is how long the paths ran, and Rate the inverse of the shortest time scale.
+	// Duration is how long the paths ran, or the default time if that is longer, so that a short run is judged no more leniently.
+	// Rate is the inverse of the shortest time scale.
 	Duration, Rate float64
 	Local          local.Outcome
 	// Extensible says that finer step sizes can still be run.
@@ -99,7 +100,7 @@ func (j Judge) Find(series Series) Finding {
 	first, usable := series.usable()
 	f := Finding{Verdict: Inconclusive, Obstacle: TooFew, Slip: math.NaN()}
 	switch rounding, within := usable.withinRounding(j.Z); {
-	case within && first == 0 && (series.Still || rounding <= exactShare*usable.change()):
+	case within && first == 0 && (series.Still || rounding <= exactShare*max(series.Change, usable.travel())):
 		return Finding{Verdict: NoError, Slip: math.NaN()}
 	case within:
 		f.Obstacle = Rounding
@@ -159,7 +160,7 @@ func (j Judge) explain(t Term, series Series) Obstacle {
 
 func (j Judge) neededSlip() float64 {
 	if j.Local == local.Passed {
-		return slipWithLocal
+		return SlipWithLocal
 	}
 	return slipWithoutLocal
 }
@@ -167,9 +168,9 @@ func (j Judge) neededSlip() float64 {
 // effect returns the coefficient of η^(α−1) in the algorithm's own value: what the equation's last terms must account for.
 func (j Judge) effect(s Series) float64 {
 	if j.Order == 1 {
-		return max(s.change(), s.coefficient(1, j.Z)*min(j.Duration, 1/j.Rate))
+		return max(s.travel(), s.coefficient(1, j.Z)*min(j.Duration, 1/j.Rate))
 	}
-	return max(s.coefficient(j.Order-1, j.Z), leastEffect*s.change()/math.Pow(j.Duration, float64(j.Order-1)))
+	return max(s.coefficient(j.Order-1, j.Z), leastEffect*s.travel()/math.Pow(j.Duration, float64(j.Order-1)))
 }
 
 // Overall combines the local test and the findings of the test functions, and returns the number of the deciding one.

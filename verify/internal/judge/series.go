@@ -23,8 +23,8 @@ type Reading struct {
 // Series is one test function's readings, from coarse to fine.
 type Series struct {
 	Readings []Reading
-	// Change is how much the function is known to change along the path, beyond what the readings show.
-	Change float64
+	// Beyond what the readings show, the function is known to change by Change along one path, and its mean by Travel.
+	Change, Travel float64
 	// Still says that no change is to be expected, so that none can have been lost to rounding.
 	Still bool
 }
@@ -57,9 +57,9 @@ func (s Series) mostlyRounding() bool {
 	return !slices.ContainsFunc(fine.Points, func(m paths.Measurement) bool { return math.Abs(m.Bias.Mean) > fine.Rounding })
 }
 
-// change returns how much the algorithm's value changes along the path.
-func (s Series) change() float64 {
-	points, change := s.Readings[len(s.Readings)-1].Points, s.Change
+// travel returns how much the algorithm's mean changes along the path.
+func (s Series) travel() float64 {
+	points, change := s.Readings[len(s.Readings)-1].Points, s.Travel
 	for _, a := range points {
 		for _, b := range points {
 			change = max(change, a.Discrete.Mean-b.Discrete.Mean)

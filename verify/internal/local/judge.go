@@ -17,6 +17,8 @@ const (
 	faintestNoise = 1e-3
 )
 
+const onePoint = "the two sides differ at one point alone, which may lie next to a kink"
+
 // finding is what one point shows.
 type finding struct {
 	defects []found
@@ -83,7 +85,7 @@ func (t *test) judge(equation int) Result {
 		d := worst(start.defects)
 		return Result{Outcome: Failed, Points: 1, Order: d.Power, Defect: d}
 	case failures > 0:
-		return Skipped("the two sides differ at one point alone, which may lie next to a kink")
+		return Skipped(onePoint)
 	case 2*len(slips) >= len(t.Points) && start.slip <= coarsestSlip:
 		slices.Sort(slips)
 		return Result{Outcome: Passed, Points: len(slips), Order: float64(q.order), Slip: max(slips[len(slips)/2], start.slip)}

@@ -11,6 +11,8 @@
 // What they gain in one more step is then compared in the same way, and
 // the mean that is reached from the true start tests the equation's own start.
 //
+// An averaged equation is the exception: its drift is an estimate, and is held against a sampled mean step.
+//
 // Whatever is not exact (a Gaussian quadrature, the length of the transient, the law that
 // stands for those moments) is done in two ways. Where they disagree, nothing is concluded.
 package local
@@ -57,6 +59,8 @@ type Code struct {
 	// Lines is nil if the step is smooth in its Gaussian draws. Otherwise each kink or jump lies at a value of one of them,
 	// and it returns the outcomes of the discrete draws, with typical values for the Gaussian ones, and which normals those are.
 	Lines func(most int) (Cubature, []int, error)
+	// Drift returns that of an averaged equation, with its standard error.
+	Drift func(equation int, at Point) (b, stderr []float64, err error)
 	// Lift completes the equation's states to the algorithm's, with fast states that suit the step size.
 	Lift func(y []float64) ([]float64, error)
 }
@@ -71,6 +75,8 @@ type Problem struct {
 	Time    float64
 	// FromStart also tests the equation's first values. It is false for one that takes over from the algorithm.
 	FromStart bool
+	// Averaged says that the coefficients are estimates of averages over the fast states.
+	Averaged bool
 	// Accuracy is the relative error that the equation's coefficients may have, as they are computed.
 	Accuracy float64
 	// Cost is the work of one mean over the samples, in units of about a nanosecond.
@@ -102,6 +108,8 @@ type Result struct {
 	Slip float64 `json:"slip,omitempty"`
 	// Epoch is the number of steps that were taken as one, if the rows are reshuffled.
 	Epoch int `json:"epoch,omitempty"`
+	// Sampled says that the equation's coefficients are estimates, and that the algorithm's mean step was sampled too.
+	Sampled bool `json:"sampled,omitempty"`
 	// Interior says that the equation has an edge, and was tested only away from it.
 	Interior bool `json:"interior,omitempty"`
 	// Defect is the lowest term that was found not to vanish.
@@ -141,18 +149,25 @@ const (
 	MostNodes = 1 << 20
 )
 
-var errTooLarge = errors.New("the exact sums would take too long")
+var (
+	errTooLarge = errors.New("the exact sums would take too long")
+	errStopped  = errors.New("it was stopped")
+)
 
 // Test returns a result for each equation. If something cannot be computed, they say so.
 func Test(ctx context.Context, p Problem, workers int) []Result {
 	t := &test{Problem: p, directions: directions(p.Lengths)}
-	err := t.measure(ctx, workers)
+	measure, judge := t.measure, t.judge
+	if p.Averaged {
+		measure, judge = t.sample, t.judgeSampled
+	}
+	err := measure(ctx, workers)
 	results := make([]Result, len(p.Orders))
 	for e := range results {
 		if err != nil {
 			results[e] = Skipped(err.Error())
 		} else {
-			results[e] = t.qualify(t.judge(e))
+			results[e] = t.qualify(judge(e))
 		}
 	}
 	return results
@@ -178,10 +193,11 @@ type test struct {
 	etas       []float64
 	ways       []way
 	fast, edge bool
-	curved     []int    // the noisy entries of the fast states in which the step is not affine
-	short      bool     // the work is large, so the ladder has the fewest rungs
-	steps      int      // of the rule, in one that is tested
-	measured   [][]rung // by step size, then by way
+	curved     []int       // the noisy entries of the fast states in which the step is not affine
+	short      bool        // the work is large, so the ladder has the fewest rungs
+	steps      int         // of the rule, in one that is tested
+	measured   [][]rung    // by step size, then by way
+	sampled    [][]finding // by equation, then by point
 }
 
 // rung has the defects at one step size, in one way. They are by equation.
@@ -302,7 +318,7 @@ func (t *test) measure(ctx context.Context, workers int) error {
 	}
 	_ = group.Wait() // its errors are in failures
 	if ctx.Err() != nil {
-		return errors.New("it was stopped")
+		return errStopped
 	}
 	return cmp.Or(failures...)
 }

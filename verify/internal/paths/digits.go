@@ -13,8 +13,6 @@ type Digits struct {
 	Rounding float64 `json:"rounding"`
 	// Change is how far the function's values lie apart along the path.
 	Change float64 `json:"change"`
-	// Travel is how far the extra test of the states' mean moves from the start.
-	Travel float64 `json:"travel,omitempty"`
 	// Still says that neither the path nor the drift leaves the start.
 	Still bool `json:"still"`
 }
@@ -51,13 +49,6 @@ func MeasureDigits(s Setup, steps int) (d Digits, err error) {
 			break
 		}
 		copy(z, next)
-		travel := 0.0
-		for j, place := range a.Slow {
-			travel += float64(MeanWeight(j) * (z[place] - a.Algorithm[place]))
-		}
-		if finite(travel) {
-			d.Travel = max(d.Travel, math.Abs(travel))
-		}
 	}
 	line, values := lanes.Alloc(len(z)*probes), lanes.Alloc(s.TestCount*probes)
 	look := func(spacing, t float64) []float64 {

@@ -2,6 +2,7 @@ package paths
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/sme/sme/internal/lanes"
@@ -20,6 +21,8 @@ type Rung struct {
 	Substeps int
 	// Reference has each observation on the noiseless path.
 	Reference []float64
+	// Travel has, for each test function, the farthest that it gets from its first value on the judged equation's noiseless path.
+	Travel []float64
 	// Estimation has, if the drift is an estimate, the standard error that this leaves in each observation at most.
 	Estimation []float64
 
@@ -35,15 +38,28 @@ func NewRung(s Setup, checkpoints []int, extra bool) (*Rung, error) {
 	return r, cmp.Or(r.findCentres(), r.follow(), r.boundEstimation())
 }
 
+// findCentres follows the judged equation's noiseless path.
 func (r *Rung) findCentres() error {
 	var open batches
 	s := r.Judged()
-	batch, y := open.of(s, 1), slices.Clone(s.Equation)
-	r.centres = map[int][]float64{}
-	for k := r.Handover; k < r.Steps && r.Extra && open.err == nil; k++ {
+	batch, look, y := open.of(s, 1), newObserver(r, open.tests(r.Setup, 1), 1), slices.Clone(s.Equation)
+	if open.err != nil {
+		return open.close()
+	}
+	r.centres, r.Travel = map[int][]float64{r.Handover: slices.Clone(y)}, make([]float64, r.perCheckpoint())
+	first, values := make([]float64, len(r.Travel)), make([]float64, len(r.Travel))
+	look.at(first, y, r.Handover)
+	for k := r.Handover; k < r.Steps; k++ {
 		batch.Flow(y, s.Time+float64(k)*r.Eta, r.Eta)
-		if slices.Contains(r.Checkpoints, k+1) {
-			r.centres[k+1] = slices.Clone(y)
+		if !slices.Contains(r.Checkpoints, k+1) {
+			continue
+		}
+		r.centres[k+1] = slices.Clone(y)
+		look.at(values, y, k+1)
+		for test, v := range values {
+			if finite(v - first[test]) {
+				r.Travel[test] = max(r.Travel[test], math.Abs(v-first[test]))
+			}
 		}
 	}
 	return open.close()

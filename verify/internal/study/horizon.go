@@ -3,6 +3,7 @@ package study
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,15 +14,16 @@ import (
 
 // The default time suits the drift along the noiseless path. Within it large noise may carry paths to where they
 // overflow, or spread them too far for the control variates, and a path may meet a pole. An order is a statement
-// about every time, so where the local test has passed along the whole path, a shorter one may show it.
+// about every time, so where the local test has passed, a shorter one may show it.
 
 // shortenings divide the default time.
 var shortenings = []float64{5, 20, 100}
 
 const (
-	// A time gets this work, and patientRounds times that of its first round, before a shorter one is tried.
-	patience, patientRounds = 1e7, 4
-	// A time is taken to need the square of its slip in work, up to this slip: beyond it, a slip tells little.
+	// A time gets cheapWork, and patientRounds times the work of its first round. After that
+	// a shorter one is tried as soon as it seems to need more than patience.
+	patience, patientRounds = 2e7, 4
+	// hopelessSlip is that beyond which a slip tells little of the work that is left.
 	hopelessSlip = 0.8
 )
 
@@ -49,11 +51,21 @@ func (s *study) sampleAsNeeded(ctx context.Context, pool paths.Pool) error {
 // stuck reports whether only a lack of evidence keeps the paths from a verdict.
 func (s *study) stuck() bool { return s.next.open > 0 && !s.next.firm }
 
+// outlook returns about the work with which a verdict will come: a slip falls with the root of the work.
+func (s *study) outlook() float64 {
+	slip := hopelessSlip
+	if s.next.slip < slip {
+		slip = s.next.slip
+	}
+	return s.work() * math.Pow(slip/judge.SlipWithLocal, 2)
+}
+
 // shortened returns the study of the next shorter time if that is due, and can be planned; or else nil.
 func (s *study) shortened(tried []*study) *study {
 	last := tried[len(tried)-1]
 	chosen := s.Time != 0 || s.Handover != 0 || len(s.Etas) > 0
-	patient := !last.next.empty() && (s.weighted(last.work()) < patience || last.work() < patientRounds*last.firstWork)
+	patient := !last.next.empty() &&
+		(s.weighted(last.work()) < cheapWork || last.work() < patientRounds*last.firstWork || s.weighted(last.outlook()) < patience)
 	if chosen || patient || len(tried) > len(shortenings) || slices.ContainsFunc(tried, func(t *study) bool { return !t.stuck() }) {
 		return nil
 	}
@@ -69,15 +81,8 @@ func (s *study) shortened(tried []*study) *study {
 // mostPromising returns the study that seems to need the least work for a verdict, or nil if none wants any.
 // Those after one that is not stuck are left out.
 func mostPromising(tried []*study) (best *study) {
-	outlook := func(t *study) float64 {
-		slip := hopelessSlip
-		if t.next.slip < slip {
-			slip = t.next.slip
-		}
-		return t.work() * slip * slip
-	}
 	for _, t := range tried {
-		if (t.Looks == 0 || !t.next.empty()) && (best == nil || outlook(t) < outlook(best)) {
+		if (t.Looks == 0 || !t.next.empty()) && (best == nil || t.outlook() < best.outlook()) {
 			best = t
 		}
 		if !t.stuck() {
@@ -95,7 +100,7 @@ func (s *study) adopt(shorter *study) {
 			why, _, _ = strings.Cut(o.Reason, ";")
 		}
 	}
-	const note = "over the time %g, along which the local test was made, the paths gave no verdict: %s. So they ran for %g alone"
+	const note = "over the default time %g the paths gave no verdict (%s), so the weak error is that of the first %g"
 	shorter.Heading.Notes = append(slices.Clip(s.Heading.Notes), fmt.Sprintf(note, s.Duration, why, shorter.Duration))
 	*s = *shorter
 }

@@ -57,6 +57,9 @@ func (s *study) plan() error {
 	case s.Time == 0:
 		s.Duration = scales.Time()
 	}
+	if natural := scales.Natural(); natural > s.Duration {
+		s.Natural = natural
+	}
 	coarsest := s.coarsestSteps()
 	if len(etas) == 0 {
 		for k := range defaultRungs - int(math.Ceil(scales.Decay)) {

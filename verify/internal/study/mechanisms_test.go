@@ -1,6 +1,7 @@
 package study
 
 import (
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -43,7 +44,8 @@ const fixedAdam = "state x, m, v\ng = grad(f[i], x)\nm = 0.5*m + 0.5*g\nv = 0.6*
 func TestSpoiltMechanismsAreRefuted(t *testing.T) {
 	t.Parallel()
 	for _, rule := range []string{"torch-adam", "torch-adamw", "torch-rmsprop", "torch-adagrad", "torch-adam-amsgrad", "projected-sgd",
-		"sgd-momentum-shuffled", "delayed-sgd", "loopless-svrg", "local-sgd", "sphere-sgd", fixedAdam} {
+		"sgd-momentum-shuffled", "delayed-sgd", "loopless-svrg", "local-sgd", "sphere-sgd", fixedAdam,
+		"optax-novograd"} { // which is at rest before its transient is over, so only the local test sees its speed
 		t.Run(rule, func(t *testing.T) {
 			t.Parallel()
 			if r := spoilt(t, rule, hasten); r.Verdict() != judge.Refuted {
@@ -68,7 +70,20 @@ func TestAMisplacedEdgeIsRefuted(t *testing.T) {
 func TestAnAveragedEquationIsConfirmed(t *testing.T) {
 	t.Parallel()
 	r := spoilt(t, fixedAdam, func(*model.Instance, *derive.Process) {})
-	if r.Verdict() != judge.Confirmed || slices.Max(r.record.Rungs[0].Estimation) == 0 {
+	if r.Verdict() != judge.Confirmed || slices.Max(r.record.Rungs[0].Estimation) == 0 || !r.Orders[0].Local.Sampled {
 		t.Errorf("got\n%v", r)
+	}
+}
+
+// A mask multiplies the momentum here, so the noise of a step depends on a fast state.
+func TestNoiseThroughAFastStateIsControlled(t *testing.T) {
+	t.Parallel()
+	const masked = "state x, m\nnoise z ~ bernoulli(0.9)\nm += z*(grad(f[i], x) - m)/2\nx -= eta*z*m"
+	const eta, count = 0.01, 512
+	opt := Options{Orders: []int{2}, Etas: []float64{eta}, Time: 0.5, Sampling: subject.Sampling{Paths: count}}
+	// The mask alone moves f by η‖∇f‖²·√(0.9·0.1) in each of 50 steps, and ‖∇f‖² > 2 along the path.
+	plain := eta * 2 * 0.3 * math.Sqrt(50.0/count)
+	if p := verified(t, masked, "default", "", opt).Orders[0].Points[0]; !(float64(p.Stderr) < plain) {
+		t.Errorf("the standard error is %g, and would be more than %g with no control variate", p.Stderr, plain)
 	}
 }

@@ -135,27 +135,27 @@ func TestMutantsAreNotConfirmed(t *testing.T) {
 	}
 }
 
-// problemFor returns the form of a problem that a rule can run on, or with no forms the rule's default.
-func problemFor(rule *model.Rule, forms *txtar.Archive) model.Source {
+// problemFor returns the form of a problem in testdata that a rule can run on, if it has one.
+func problemFor(rule *model.Rule, problem string) (model.Source, bool) {
 	standard := catalog.DefaultProblem(rule)
-	if forms == nil {
-		return standard
+	if problem == "default" {
+		return standard, true
 	}
-	form := map[string]string{"bowl-gaussian": "gaussian", "layer": "matrix", "bowl-simplex": "simplex", "bowl-sphere": "sphere", "pca": "sphere"}
-	name := cmp.Or(form[standard.Title()], "rows")
-	file := forms.Files[slices.IndexFunc(forms.Files, func(f txtar.File) bool { return f.Name == name })]
-	return model.Source{Name: name, Text: string(file.Data)}
+	forms := map[string]string{"bowl-gaussian": "gaussian", "layer": "matrix", "bowl-simplex": "simplex", "bowl-sphere": "sphere", "pca": "sphere"}
+	for _, file := range must(txtar.ParseFile("testdata/" + problem + ".txtar")).Files {
+		if file.Name == cmp.Or(forms[standard.Title()], "rows") {
+			return model.Source{Name: problem, Text: string(file.Data)}, true
+		}
+	}
+	return model.Source{}, false
 }
 
 // BenchmarkMutations spoils every term of the equation of every built-in rule that has one: on
-// its default problem, and on each of testdata/*.txtar. Each verdict has the default budget.
+// its default problem, and on each of testdata/*.txtar. Each verdict has a budget of five minutes.
 func BenchmarkMutations(b *testing.B) {
 	for _, file := range append([]string{"default"}, must(filepath.Glob("testdata/*.txtar"))...) {
-		b.Run(strings.TrimSuffix(filepath.Base(file), ".txtar"), func(b *testing.B) {
-			var forms *txtar.Archive
-			if file != "default" {
-				forms = must(txtar.ParseFile(file))
-			}
+		name := strings.TrimSuffix(filepath.Base(file), ".txtar")
+		b.Run(name, func(b *testing.B) {
 			var total counts
 			for _, source := range catalog.Rules() {
 				b.Run(source.Name, func(b *testing.B) {
@@ -163,10 +163,14 @@ func BenchmarkMutations(b *testing.B) {
 					if _, err := derive.Derive(rule, derive.Options{}); err != nil {
 						b.Skip(err)
 					}
+					problem, ok := problemFor(rule, name)
+					if !ok {
+						b.Skip("the problem has no form for this rule")
+					}
 					before := total
 					for b.Loop() {
 						total = before
-						total.mutate(b, must(rule.On(problemFor(rule, forms))), time.Minute, slices.Clone)
+						total.mutate(b, must(rule.On(problem)), 5*time.Minute, slices.Clone)
 					}
 				})
 			}

@@ -31,6 +31,8 @@ type Record struct {
 	Digits paths.Digits   `json:"digits"`
 	// Rarest is the least chance of an outcome of a discrete draw, or 0 if that is not known.
 	Rarest float64 `json:"rarest,omitempty"`
+	// Natural is the default time, if that is longer than Duration.
+	Natural float64 `json:"natural,omitempty"`
 	// Tuned has each equation's distance at the tuned step size.
 	Tuned []*subject.Distance `json:"tuned,omitempty"`
 
@@ -45,6 +47,8 @@ type RungRecord struct {
 	Substeps  []int       `json:"substeps"` // of each equation's finest solver
 	Reference []float64   `json:"reference"`
 	Tally     paths.Tally `json:"tally"`
+	// Travel has how far each test function goes on the noiseless path. Older shards lack it.
+	Travel []float64 `json:"travel,omitempty"`
 	// Estimation has, by observation, the standard error that an estimated drift leaves.
 	Estimation []float64 `json:"estimation,omitempty"`
 
@@ -77,18 +81,19 @@ const (
 func (r *Record) series(equation, test int) judge.Series {
 	// The first test function speaks for the digits of the states too.
 	s := judge.Series{Still: r.Digits.Still || test > 0}
-	switch {
-	case test == 0:
-		s.Change = r.Digits.Change
-	case test == meanTest:
-		s.Change = r.Digits.Travel
-	case len(r.Rungs) > 0 && r.Rungs[0].Estimation != nil:
-		// An averaged equation's noise lies beyond its order, so the spread is held against the square of the way that the states go.
-		means := r.Rungs[0].Reference
-		s.Change = math.Pow(max(r.Digits.Travel, math.Abs(means[len(means)-len(r.Tests)+meanTest]-means[meanTest])), 2)
+	if test == 0 {
+		s.Change, s.Travel = r.Digits.Change, r.Digits.Change
 	}
 	for _, rung := range r.Rungs {
 		s.Readings = append(s.Readings, r.reading(rung, equation, test))
+		if len(rung.Travel) != len(r.Tests) {
+			continue
+		}
+		s.Travel = rung.Travel[test]
+		if test == spreadTest && rung.Estimation != nil {
+			// An averaged equation's noise lies beyond its order, so the spread is held against the square of the way that the states go.
+			s.Travel = rung.Travel[meanTest] * rung.Travel[meanTest]
+		}
 	}
 	return s
 }
@@ -141,8 +146,12 @@ func (r *Record) local(equation int) local.Result {
 }
 
 func (r *Record) judge(equation int) judge.Judge {
-	return judge.Judge{Order: r.Orders[equation].Order, Z: judge.Confidence(r.Looks), Duration: r.Duration, Rate: r.Rate,
+	j := judge.Judge{Order: r.Orders[equation].Order, Z: judge.Confidence(r.Looks), Duration: max(r.Duration, r.Natural), Rate: r.Rate,
 		Local: r.local(equation).Outcome}
+	if j.Local == local.Passed && r.local(equation).Sampled { // it is too blunt to spare the paths anything
+		j.Local = local.NotApplied
+	}
+	return j
 }
 
 func (r *Record) findings(j judge.Judge, equation int) (findings []judge.Finding) {

@@ -214,7 +214,7 @@ func (r *Record) whyTooFew(points []Point) string {
 	}
 	switch {
 	case lost > 0:
-		return fmt.Sprintf("%d of %d paths did not stay finite; try smaller step sizes", lost, all)
+		return fmt.Sprintf("%d of %d paths did not stay finite; try smaller step sizes, or a shorter time", lost, all)
 	case len(points) < 2:
 		return "a verdict needs two step sizes or more"
 	case r.Method == Exact:

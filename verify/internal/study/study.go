@@ -48,7 +48,7 @@ func (s *study) open(ctx context.Context) error {
 			return err
 		}
 		s.rungs, s.Random = append(s.rungs, rung), setup.Random()
-		s.Rungs = append(s.Rungs, &RungRecord{RungPlan: plan, Reference: rung.Reference, Estimation: rung.Estimation})
+		s.Rungs = append(s.Rungs, &RungRecord{RungPlan: plan, Reference: rung.Reference, Travel: rung.Travel, Estimation: rung.Estimation})
 		s.setSubsteps(len(s.rungs)-1, 1)
 	}
 	return nil

@@ -60,13 +60,17 @@ func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, erro
 	rows, _ := s.On.Problem.Shape()
 	p := local.Problem{FromStart: probe.Handover == 0, Accuracy: exactAccuracy, Cost: float64(rows * s.On.Problem.Dim)}
 	p.Time = min(probe.Eta*float64(probe.Steps), 1/probe.Rate)
-	if s.Processes[0].Chain != nil {
-		return p, errors.New("the coefficients are estimates, which are taken only along the noiseless path")
+	p.Averaged = s.Processes[0].Chain != nil
+	if p.Averaged && (s.Processes[0].Project != nil || s.Orders[0].Order > 1) {
+		return p, errors.New("averages are tested only at order 1, and with no edge")
 	}
 	var coefficients []*formula.Node
 	for e, o := range s.Orders {
 		p.Orders = append(p.Orders, o.Order)
 		coefficients = slices.Concat(coefficients, s.Processes[e].Drift, slices.Concat(s.Processes[e].Diffusion...))
+	}
+	if p.Averaged { // nothing is summed by quadrature
+		coefficients = nil
 	}
 	for _, n := range coefficients {
 		special, err := s.On.Specialize(n)
@@ -108,6 +112,9 @@ var errKinked = errors.New("the step has a kink or a jump that depends on severa
 // hasGaussianKinks reports whether the step has kinks or jumps in its Gaussian noise. It refuses
 // them unless each lies at a value of one draw: two quadratures could agree by both missing the others.
 func (s *Subject) hasGaussianKinks() (kinked bool, err error) {
+	if s.Processes[0].Chain != nil { // they do no harm to sampling
+		return false, nil
+	}
 	gaussians := func(n *formula.Node) []formula.Label {
 		return slices.DeleteFunc(slices.Clone(n.Free()), func(l formula.Label) bool { return l.Law != formula.Normal })
 	}
@@ -172,6 +179,10 @@ func (s *Subject) localCode(time float64, kinked bool) (code local.Code, err err
 		return code, err
 	}
 	for _, p := range s.Processes[:len(s.Orders)] {
+		if decay := p.Decay; p.Chain != nil { // only its algorithm runs here
+			p = bare(p)
+			p.Decay = decay
+		}
 		probed, on := s.probed(p)
 		c, err := codegen.Compile(probed, on, eta)
 		if err != nil {
@@ -192,8 +203,31 @@ func (s *Subject) localCode(time float64, kinked bool) (code local.Code, err err
 	if kinked {
 		code.Lines = draws.lines
 	}
+	code.Drift = func(equation int, at local.Point) (b, stderr []float64, err error) {
+		return s.averagedDrift(equation, eta, at)
+	}
 	code.Lift = func(y []float64) ([]float64, error) { return s.lift(start, y) }
 	return code, nil
+}
+
+// averagedDrift is [local.Code.Drift].
+func (s *Subject) averagedDrift(equation int, eta float64, at local.Point) (b, stderr []float64, err error) {
+	c, err := codegen.Compile(s.Processes[equation], s.On, eta)
+	if err != nil {
+		return nil, nil, err
+	}
+	c.Stop = s.Stop
+	c = c.Along(at.States, at.Time)
+	batch, err := c.Batch(1)
+	if err != nil {
+		return nil, nil, err
+	}
+	b = slices.Clone(at.States)
+	batch.Flow(b, at.Time, eta)
+	for j, from := range at.States {
+		b[j] = (b[j] - from) / eta
+	}
+	return b, c.DriftError(at.Time), nil
 }
 
 // lift gives the slow states the values y, and the fast ones those that the rule would start them with there.

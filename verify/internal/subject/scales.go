@@ -154,11 +154,11 @@ func (s Scales) Transient(share float64) float64 {
 	return float64(s.Span) + math.Ceil(math.Log(share)/math.Log(s.Decay))
 }
 
-// Time returns a round time, at most 1, in which the drift changes moderately.
-func (s Scales) Time() float64 {
-	if s.time > 0 {
-		return s.time
-	}
+// Time returns the default time.
+func (s Scales) Time() float64 { return cmp.Or(s.time, s.Natural()) }
+
+// Natural returns a round time, at most 1, in which the drift changes moderately.
+func (s Scales) Natural() float64 {
 	for k := range 60 {
 		t := Round([]float64{1, 0.5, 0.2}[k%3] * math.Pow(10, -float64(k/3)))
 		if t*s.Stiffness <= moderate && t*s.Schedule <= longestSchedule {
