@@ -127,6 +127,7 @@ const leastShare = 1e-3
 
 // matters evaluates a change with the reference evaluator, at points of the right equation's noiseless path. It matters
 // if somewhere its power of η is below the order, and its coefficient is at least leastShare of the part's, all taken at η = 1.
+// One that is finite nowhere is taken to matter.
 func (m mutation) matters(on *model.Instance, p *derive.Process, path []numeric.Point) bool {
 	whole := p.Drift
 	switch m.part {
@@ -135,17 +136,19 @@ func (m mutation) matters(on *model.Instance, p *derive.Process, path []numeric.
 	case start:
 		whole, path = []*formula.Node{p.Start[m.a]}, path[:1]
 	}
+	seen := false
 	for _, point := range path {
 		size := func(eta float64, parts ...*formula.Node) float64 {
 			point[formula.Eta.Name] = []float64{eta}
 			return floats.Norm(slices.Concat(evaluate(on, p, point, parts)...), 2)
 		}
 		change := size(1, m.change)
+		seen = seen || numeric.Finite([]float64{change, size(1, whole...)})
 		if power := math.Log2(change / size(0.5, m.change)); power < float64(p.Order)-0.25 && change >= leastShare*size(1, whole...) {
 			return true
 		}
 	}
-	return false
+	return !seen
 }
 
 // evaluate returns the entries of some formulas of an equation, which may hold its averages.
