@@ -38,6 +38,8 @@ func TestLocalTestFindsTheDefect(t *testing.T) {
 	const withoutSquare = "dx = -2*grad(f, x)*dt\nds = 16/3*grad(f, x)*dt\n" +
 		"cov(dx, dx) = 4*eta*I*dt\ncov(dx, ds) = -16*eta*I*dt\ncov(ds, ds) = 64*eta*I*dt"
 	const signOfRows = "noise xi ~ normal\nx -= eta*sign(grad(f[i], x) + xi)"
+	const closeJumps = "noise xi ~ normal\nx -= eta*(sign(grad(f, x) + xi) - sign(grad(f, x) + xi - eta))"
+	const hiddenJump = "noise u ~ normal\nnoise w ~ normal\nx -= eta*sign(grad(f, x) + u)*(1 - sign(w))"
 	for _, c := range []struct {
 		name, rule, problem, claim string
 		order, cumulant            int
@@ -53,6 +55,8 @@ func TestLocalTestFindsTheDefect(t *testing.T) {
 		{"a square of a fast state", quadraticInFast, slope, withoutSquare, 2, 2, 2, 64.0 / 27},
 		{"a jump in Gaussian noise", "sign-sgd-gaussian", slope, "dx = -0.68*grad(f, x)*dt", 1, 1, 1, 0.68 - math.Erf(1/math.Sqrt2)},
 		{"a jump for each row", signOfRows, slope, "dx = -0.48*grad(f, x)*dt", 1, 1, 1, 0.48 - math.Erf(math.Sqrt2)/2},
+		{"two jumps that are η apart", closeJumps, slope, "dx = 0*x*dt", 2, 1, 2, -2 * math.Exp(-0.5) / math.Sqrt(2*math.Pi)},
+		{"a jump that another may hide", hiddenJump, slope, "dx = -0.68*grad(f, x)*dt", 1, 1, 1, 0.68 - math.Erf(1/math.Sqrt2)},
 		// x falls short of the equation's path by η Σ βᵏ⁺¹/(1 − β) = 90η.
 		{"start with momentum", "heavy-ball", slope, "start x = x + 80*eta\ndx = -10*grad(f, x)*dt + 10*sqrt(eta)*dW", 2, 0, 1, 10},
 	} {
@@ -77,6 +81,15 @@ func TestLocalTestReaches(t *testing.T) {
 		if r := localTest(t, c.rule, c.problem, "", c.order); r.Outcome != "passed" || r.Slip > 1e-3 {
 			t.Errorf("%s on %s: %+v", c.rule, c.problem, r)
 		}
+	}
+}
+
+// The momentum is in x − p here, so holding x still would take it away.
+func TestSampledLocalTestFollowsTheSlowStates(t *testing.T) {
+	t.Parallel()
+	const rule = "state x, m, p\nstart p = x\nm' = 0.8*m + 0.2*grad(f[i], x)\nx' = x - eta*tanh(m') + 0.5*(x - p)\np' = x"
+	if r := localTest(t, rule, "bowl", "", 1); r.Outcome != "passed" || !r.Sampled {
+		t.Errorf("got %+v", r)
 	}
 }
 

@@ -381,14 +381,20 @@ func BenchmarkCatalogue(b *testing.B) {
 				b.Skip("the rule has no equation")
 			}
 			for b.Loop() {
-				switch r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); {
-				case r.Verdict() == verify.Inconclusive && rule.Tuning != nil: // its own numbers may put the limit out of reach
-					b.Log("inconclusive")
-				case r.Verdict() != verify.Confirmed:
+				if r := must(verify.Rule(b.Context(), in, verify.Options{Sampling: verify.Sampling{Seed: 1}}))(b); r.Verdict() != verify.Confirmed {
 					b.Error(r)
 				}
 			}
 		})
+	}
+}
+
+// Rules with an even number of nodes all see sign(ξ) here, and so agree on a mean of 0.
+func TestQuadratureSeesASteepStepAtItsCentre(t *testing.T) {
+	in := on(t, "noise xi ~ normal\nx -= eta*clip(grad(f, x) + 100*xi, -0.01, 0.01)", "f(x) = norm(x)^2/2\nstart x = [1]")
+	opt := verify.Options{Sampling: verify.Sampling{Paths: 256, Engine: verify.VM}, Orders: []int{1}}
+	if _, err := verify.Rule(t.Context(), in, opt); err == nil || !strings.Contains(err.Error(), "did not converge") {
+		t.Errorf("got %v, want a refusal", err)
 	}
 }
 

@@ -21,6 +21,9 @@ const kinkGrade = 3
 // to count as converged: well above rounding, and below what any check resolves.
 const agreement = 1e-10
 
+// centreAgreement is wider, since one more node need not bring a rule nearer.
+const centreAgreement = 100 * agreement
+
 var errDiverges = errors.New("no closed form was found for a mean over Gaussian noise, and its quadrature did not converge\n" +
 	"hint: use a problem whose noise is rows of a table")
 
@@ -194,7 +197,24 @@ func (e *Evaluator) refine(c *cell) error {
 			fine[i], c.value[i] = c.value[i], fine[i]
 		}
 	}
+	if err == nil {
+		err = e.checkCentre(c, fine)
+	}
 	copy(c.value, fine)
+	return err
+}
+
+// checkCentre holds a mean against a rule with a node at 0. The others have none, so they agree on any steep step near it.
+func (e *Evaluator) checkCentre(c *cell, mean []float64) error {
+	odd, err := Product(formula.Normal, 0, c.rule.Dim, hermitePoints[c.grade-1]+1)
+	if err != nil {
+		return err
+	}
+	size, err := e.integrate(c, odd)
+	if err == nil && floats.Distance(mean, c.value, 1) > centreAgreement*size { // a body that is not defined at 0 says nothing
+		c.rule = nil
+		return errDiverges
+	}
 	return err
 }
 

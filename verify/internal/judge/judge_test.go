@@ -53,6 +53,20 @@ func TestFind(t *testing.T) {
 	}
 }
 
+// Means that lie far apart because the paths missed something are no effect of η, against which a slip would look small.
+func TestAnUncentredMeanIsNoEffect(t *testing.T) {
+	for uncentred, want := range map[bool]Verdict{false: Confirmed, true: Inconclusive} {
+		var series Series
+		for _, η := range []float64{0.2, 0.1, 0.05} {
+			m := paths.Measurement{Discrete: paths.Estimate{Mean: 100 * η}, Error: paths.Estimate{Stderr: 0.01}, Uncentred: uncentred}
+			series.Readings = append(series.Readings, Reading{Eta: η, Points: []paths.Measurement{m}, Times: []float64{1}, Usable: true})
+		}
+		if f := (Judge{Order: 2, Z: Confidence(1), Duration: 1}).Find(series); f.Verdict != want {
+			t.Errorf("uncentred is %v: got %+v, want %s", uncentred, f, want)
+		}
+	}
+}
+
 func TestOverall(t *testing.T) {
 	confirmed, refuted := Finding{Verdict: Confirmed}, Finding{Verdict: Refuted}
 	wide, unsettled := Finding{Verdict: Inconclusive, Obstacle: TooWide}, Finding{Verdict: Inconclusive, Obstacle: Unsettled}

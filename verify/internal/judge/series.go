@@ -85,6 +85,9 @@ func (s Series) coefficient(power int, z float64) (largest float64) {
 				}
 			}
 			m := r.Points[c].Discrete
+			if r.Points[c].Uncentred { // the paths have missed something, so the standard error is no bound
+				m.Stderr = math.Inf(1)
+			}
 			value, stderr, rounding = value+weight*m.Mean, math.Hypot(stderr, weight*m.Stderr), rounding+math.Abs(weight)*r.Rounding
 		}
 		largest = max(largest, math.Abs(value)-z*stderr-rounding)

@@ -54,11 +54,9 @@ type Code struct {
 	Outcomes float64
 	// Draws returns the exact law of the draws, or two quadratures for it. It keeps
 	// within the wanted number of nodes if it can, and fails if it needs more than the most.
-	// breaks, unless it is nil, has for each Gaussian draw the values at which the step is not smooth.
-	Draws func(wanted, most int, breaks [][]float64) ([]Cubature, error)
-	// Lines is nil if the step is smooth in its Gaussian draws. Otherwise each kink or jump lies at a value of one of them,
-	// and it returns the outcomes of the discrete draws, with typical values for the Gaussian ones, and which normals those are.
-	Lines func(most int) (Cubature, []int, error)
+	// If the step is Kinked in its Gaussian draws, they hold for a step from that point alone.
+	Draws  func(wanted, most int, from Point) ([]Cubature, error)
+	Kinked bool
 	// Drift returns that of an averaged equation, with its standard error.
 	Drift func(equation int, at Point) (b, stderr []float64, err error)
 	// Lift completes the equation's states to the algorithm's, with fast states that suit the step size.
@@ -342,8 +340,8 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 	var steppers []*stepper
 	for _, point := range t.Points {
 		z, err := code.Lift(point.States)
-		if err == nil && (steppers == nil || code.Lines != nil) { // kinks move with the point
-			steppers, err = t.steppers(code, eta, z, point.Time, wanted, most)
+		if err == nil && (steppers == nil || code.Kinked) {
+			steppers, err = t.steppers(code, eta, point, wanted, most)
 		}
 		if err != nil {
 			return nil, err
@@ -367,13 +365,9 @@ func (t *test) measureWays(ctx context.Context, eta float64, wanted, most int) (
 	return rungs, nil
 }
 
-// steppers returns one for each way that differs from the others, for steps from z at a time.
-func (t *test) steppers(code Code, eta float64, z []float64, time float64, wanted, most int) (all []*stepper, err error) {
-	breaks, err := findBreaks(code, z, time, most)
-	if err != nil {
-		return nil, err
-	}
-	draws, err := code.Draws(wanted, most, breaks)
+// steppers returns one for each way that differs from the others.
+func (t *test) steppers(code Code, eta float64, from Point, wanted, most int) (all []*stepper, err error) {
+	draws, err := code.Draws(wanted, most, from)
 	if err != nil {
 		return nil, err
 	}

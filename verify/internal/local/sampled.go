@@ -10,20 +10,21 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/sme/sme/internal/each"
 	"github.com/sme/sme/internal/lanes"
 	"github.com/sme/sme/internal/stationary"
 )
 
 // The drift of an averaged equation has no closed form, and the mean step of its algorithm no finite sum. So the algorithm
-// runs at a tiny step size, with its slow states held at a point, and its mean move per η is compared with the drift there.
+// runs from a point at a step size so tiny that its slow states stay there, and its mean move per η is compared with the drift there.
 
 const (
 	// There are groups of sequences, each of at least sampledSteps, and of memories times the steps that the fast states remember.
 	groups, sequences, sampledSteps, memories = 16, 64, 1024, 8
 	// sampledSeed is one that the equation's own averages do not use.
 	sampledSeed = 3
-	// heldStep is the step size, against the time scale, and sampledLeft the share of the transient that is left.
-	heldStep, sampledLeft = 1e-6, 1e-8
+	// sampledTime is how long a sequence lasts, against the drift's time scale, and sampledLeft the share of the transient that is left.
+	sampledTime, sampledLeft = 1e-5, 1e-8
 	// deviations is how many standard errors make an interval; they are known from few groups.
 	deviations = 5
 	// sampledAccuracy is the share of a typical move that covers what the step size and both sides' transients leave.
@@ -34,8 +35,7 @@ const (
 
 // sample fills in what each point shows of each equation.
 func (t *test) sample(ctx context.Context, _ int) error {
-	eta := heldStep * t.Time
-	code, err := t.Compile(eta)
+	code, err := t.Compile(limitStep * t.Time)
 	if err != nil {
 		return err
 	}
@@ -46,12 +46,18 @@ func (t *test) sample(ctx context.Context, _ int) error {
 	if t.steps = code.Steps; work > min(mostWork, cmp.Or(float64(t.Budget), mostWork)) {
 		return errors.New("the fast states remember too many steps to sample in the time")
 	}
+	eta := sampledTime * t.Time / (1 - s.Decay) / float64(transient+steps)
+	code, err = t.Compile(eta)
+	if err != nil {
+		return err
+	}
 	t.sampled = make([][]finding, len(t.Orders))
 	for _, point := range t.Points {
 		moves, err := meanMoves(ctx, code, point, eta, transient, steps)
 		if err != nil {
 			return err
 		}
+		point.States = each.Of(moves, func(m move) float64 { return m.from })
 		for e := range t.Orders {
 			b, stderr, err := code.Drift(e, point)
 			if ctx.Err() != nil || err != nil {
@@ -67,6 +73,7 @@ func (t *test) sample(ctx context.Context, _ int) error {
 type move struct {
 	means  []float64 // by group
 	square float64   // its mean square
+	from   float64   // the entry's mean after the transient
 }
 
 func meanMoves(ctx context.Context, code Code, point Point, eta float64, transient, steps int) ([]move, error) {
@@ -84,24 +91,25 @@ func meanMoves(ctx context.Context, code Code, point Point, eta float64, transie
 	sums, squares, summer := lanes.Alloc(len(moves)*n), lanes.Alloc(len(moves)*n), newSummer(n)
 	for group := range groups {
 		draws := stationary.NewDraws(s.Normals, s.Uniforms, n, sampledSeed, group)
-		if group == 0 { // the others go on from it, and forget it in a transient of their own
-			for j, v := range first {
-				lanes.Fill(z[j*n:][:n], v)
-			}
+		for j, v := range first {
+			lanes.Fill(z[j*n:][:n], v)
 		}
-		for k := -transient; k < steps && ctx.Err() == nil; k++ {
-			if k == 0 {
-				clear(sums)
-				clear(squares)
+		clear(sums)
+		clear(squares)
+		for k := range transient + steps {
+			if ctx.Err() != nil {
+				return nil, errStopped
 			}
 			draws.Next()
-			batch.Step(next, z, point.Time, draws.Normals, draws.Uniforms)
-			for j, place := range s.Slow {
-				row := next[place*n:][:n]
-				lanes.Affine(row, row, 1, -point.States[j])
-				lanes.Add(sums[j*n:][:n], sums[j*n:], row)
-				lanes.MulAdd(squares[j*n:][:n], row, row, squares[j*n:])
-				lanes.Fill(row, point.States[j])
+			batch.Step(next, z, point.Time+float64(k)*eta, draws.Normals, draws.Uniforms)
+			for j := 0; j < len(moves) && k >= transient; j++ {
+				before := z[s.Slow[j]*n:][:n]
+				if k == transient {
+					moves[j].from += summer.dot(before, summer.ones) / (n * groups)
+				}
+				lanes.Sub(before, next[s.Slow[j]*n:], before)
+				lanes.Add(sums[j*n:][:n], sums[j*n:], before)
+				lanes.MulAdd(squares[j*n:][:n], before, before, squares[j*n:])
 			}
 			z, next = next, z
 		}

@@ -3,7 +3,6 @@ package study
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -57,16 +56,18 @@ func (s *study) outlook() float64 {
 	if s.next.slip < slip {
 		slip = s.next.slip
 	}
-	return s.work() * math.Pow(slip/judge.SlipWithLocal, 2)
+	return s.work() * (slip / judge.SlipWithLocal) * (slip / judge.SlipWithLocal)
 }
 
 // shortened returns the study of the next shorter time if that is due, and can be planned; or else nil.
 func (s *study) shortened(tried []*study) *study {
 	last := tried[len(tried)-1]
 	chosen := s.Time != 0 || s.Handover != 0 || len(s.Etas) > 0
+	scheduled := !s.probed.Timeless // what comes later would be left to the local test's few points
 	patient := !last.next.empty() &&
 		(s.weighted(last.work()) < cheapWork || last.work() < patientRounds*last.firstWork || s.weighted(last.outlook()) < patience)
-	if chosen || patient || len(tried) > len(shortenings) || slices.ContainsFunc(tried, func(t *study) bool { return !t.stuck() }) {
+	moving := slices.ContainsFunc(tried, func(t *study) bool { return !t.stuck() })
+	if chosen || scheduled || patient || moving || len(tried) > len(shortenings) {
 		return nil
 	}
 	shorter := &study{Options: s.Options, compile: s.compile, rarest: s.rarest, driftWork: s.driftWork,

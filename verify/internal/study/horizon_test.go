@@ -47,6 +47,7 @@ func TestAShorterTimeIsNotTried(t *testing.T) {
 		time float64
 	}{
 		"if the time is given": {climb, 0.5},
+		"with a schedule":      {strings.Replace(climb, "3*", "(3 + t)*", 1), 0},
 		"without a local test": {"batch 32\n" + strings.Replace(climb, "(f,", "(f[i],", 1), 0},
 	} {
 		r := verified(t, c.rule, "valley", "", Options{Orders: []int{1}, Time: c.time})

@@ -122,8 +122,9 @@ func mutations(on *model.Instance, p *derive.Process) (all []mutation) {
 	return all
 }
 
-// leastShare is the share of its part from which a change matters.
-const leastShare = 1e-3
+// leastShare is the share of its part from which a change matters. A diffusion is a
+// difference of squared steps, and below the share cancelled of the squared drift it is their rounding.
+const leastShare, cancelled = 1e-3, 1e-13
 
 // matters evaluates a change with the reference evaluator, at points of the right equation's noiseless path. It matters
 // if somewhere its power of η is below the order, and its coefficient is at least leastShare of the part's, all taken at η = 1.
@@ -144,6 +145,9 @@ func (m mutation) matters(on *model.Instance, p *derive.Process, path []numeric.
 		}
 		change := size(1, m.change)
 		seen = seen || numeric.Finite([]float64{change, size(1, whole...)})
+		if m.part == diffusion && change < cancelled*size(1, p.Drift[m.a])*size(1, p.Drift[m.b]) {
+			continue
+		}
 		if power := math.Log2(change / size(0.5, m.change)); power < float64(p.Order)-0.25 && change >= leastShare*size(1, whole...) {
 			return true
 		}

@@ -12,9 +12,11 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 
+	"github.com/sme/sme/codegen"
 	"github.com/sme/sme/derive"
 	"github.com/sme/sme/derive/catalog"
 	"github.com/sme/sme/derive/model"
+	"github.com/sme/sme/internal/numeric"
 	"github.com/sme/sme/verify/internal/judge"
 	"github.com/sme/sme/verify/internal/local"
 	"github.com/sme/sme/verify/internal/paths"
@@ -141,13 +143,22 @@ func problemFor(rule *model.Rule, problem string) (model.Source, bool) {
 	if problem == "default" {
 		return standard, true
 	}
-	forms := map[string]string{"bowl-gaussian": "gaussian", "layer": "matrix", "bowl-simplex": "simplex", "bowl-sphere": "sphere", "pca": "sphere"}
+	forms := map[string]string{"bowl-gaussian": "gaussian", "layer": "matrix", "bowl-simplex": "simplex",
+		"bowl-sphere": "sphere", "pca": "sphere"}
 	for _, file := range must(txtar.ParseFile("testdata/" + problem + ".txtar")).Files {
 		if file.Name == cmp.Or(forms[standard.Title()], "rows") {
 			return model.Source{Name: problem, Text: string(file.Data)}, true
 		}
 	}
 	return model.Source{}, false
+}
+
+// canStep runs one step of the algorithm, with no equation, and reports whether it is defined.
+func canStep(on *model.Instance) bool {
+	c := must(codegen.Compile(subject.Still(on.Rule), on, subject.TinyEta))
+	next, half := slices.Clone(c.Algorithm), []float64{0.5}
+	must(c.Batch(1)).Step(next, c.Algorithm, c.Time, slices.Repeat(half, c.Normals), slices.Repeat(half, c.Uniforms))
+	return numeric.Finite(next)
 }
 
 // BenchmarkMutations spoils every term of the equation of every built-in rule that has one: on
@@ -167,10 +178,14 @@ func BenchmarkMutations(b *testing.B) {
 					if !ok {
 						b.Skip("the problem has no form for this rule")
 					}
+					on := must(rule.On(problem))
+					if !canStep(on) {
+						b.Skip("the rule's own first step is not finite on this problem")
+					}
 					before := total
 					for b.Loop() {
 						total = before
-						total.mutate(b, must(rule.On(problem)), 5*time.Minute, slices.Clone)
+						total.mutate(b, on, 5*time.Minute, slices.Clone)
 					}
 				})
 			}

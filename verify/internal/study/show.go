@@ -77,7 +77,8 @@ func localText(r local.Result) string {
 	}
 	switch d := r.Defect; {
 	case r.Outcome == local.Passed && r.Sampled:
-		return fmt.Sprintf("passed at %d points; the sampled mean of one %s agrees with the drift, up to a slip of %.0e", r.Points, step, upward(r.Slip))
+		return fmt.Sprintf("passed at %d points; the sampled mean of one %s agrees with the drift, up to a slip of %.0e",
+			r.Points, step, upward(r.Slip))
 	case r.Outcome == local.Passed:
 		return fmt.Sprintf("passed at %d points%s; one %s agrees through %s, up to a slip of %.0e",
 			r.Points, where, step, power(r.Order), upward(r.Slip))

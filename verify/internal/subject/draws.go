@@ -13,6 +13,7 @@ import (
 
 // draw is the law that compiled code makes of one normal or uniform.
 type draw struct {
+	label    formula.Label
 	gaussian bool
 	p        float64 // the chance of the low outcome, for a normal that is cut at a threshold
 	rows     int     // that a uniform chooses from
@@ -40,7 +41,7 @@ func (s *Subject) draws(start numeric.Point) (all draws, err error) {
 		}
 	}
 	for _, l := range labels {
-		d := draw{gaussian: l.Law == formula.Normal}
+		d := draw{label: l, gaussian: l.Law == formula.Normal}
 		switch l.Law {
 		case formula.Rows:
 			continue
@@ -106,7 +107,7 @@ func (all draws) count() (discrete float64, gaussians int) {
 	return discrete, gaussians
 }
 
-// cubatures is [local.Code.Draws].
+// cubatures is [local.Code.Draws], for a step that is smooth between the breaks of each Gaussian draw. They may be nil.
 func (all draws) cubatures(wanted, most int, breaks [][]float64) ([]local.Cubature, error) {
 	discrete, gaussians := all.count()
 	if discrete > float64(most) {
@@ -136,20 +137,6 @@ func (all draws) cubatures(wanted, most int, breaks [][]float64) ([]local.Cubatu
 		}
 	}
 	return nil, errTooManyOutcomes
-}
-
-// lines is [local.Code.Lines].
-func (all draws) lines(most int) (outcomes local.Cubature, gaussian []int, err error) {
-	if discrete, _ := all.count(); discrete > float64(most) {
-		return outcomes, nil, errTooManyOutcomes
-	}
-	typical := numeric.Cubature{Weights: []float64{1}}
-	for j, d := range all.normals {
-		if d.gaussian {
-			gaussian, typical.Nodes, typical.Dim = append(gaussian, j), append(typical.Nodes, math.Sin(float64(j+1))), typical.Dim+1
-		}
-	}
-	return all.product(typical), gaussian, nil
 }
 
 // gaussianNodes returns the size of the smaller of the product rule and Smolyak's.

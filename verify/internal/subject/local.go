@@ -81,17 +81,17 @@ func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, erro
 			p.Accuracy = quadratureAccuracy
 		}
 	}
-	kinked, err := s.hasGaussianKinks()
+	kinks, err := s.gaussianKinks()
 	if err != nil {
 		return p, err
 	}
-	p.Compile = func(eta float64) (local.Code, error) { return s.localCode(eta, kinked) }
-	code, err := guide.localCode(probe.Eta, kinked)
+	p.Compile = func(eta float64) (local.Code, error) { return s.localCode(eta, kinks) }
+	code, err := guide.localCode(probe.Eta, kinks)
 	if err != nil {
 		return p, err
 	}
 	first, count := code.Equations[0], localPoints
-	if kinked && (first.Decay > 0 || code.Steps > 1) { // the kinks then move with what was drawn before
+	if code.Kinked && (first.Decay > 0 || code.Steps > 1) { // the kinks then move with what was drawn before
 		return p, errKinked
 	}
 	if first.Decay > 0 {
@@ -105,35 +105,6 @@ func (s *Subject) localProblem(guide *Subject, probe Probe) (local.Problem, erro
 		p.Points, err = s.admit(p.Points, first, probe.Eta)
 	}
 	return p, err
-}
-
-var errKinked = errors.New("the step has a kink or a jump that depends on several Gaussian draws, which defeats quadrature")
-
-// hasGaussianKinks reports whether the step has kinks or jumps in its Gaussian noise. It refuses
-// them unless each lies at a value of one draw: two quadratures could agree by both missing the others.
-func (s *Subject) hasGaussianKinks() (kinked bool, err error) {
-	if s.Processes[0].Chain != nil { // they do no harm to sampling
-		return false, nil
-	}
-	gaussians := func(n *formula.Node) []formula.Label {
-		return slices.DeleteFunc(slices.Clone(n.Free()), func(l formula.Label) bool { return l.Law != formula.Normal })
-	}
-	isKink := func(n *formula.Node) bool { return formula.IsKink(n) && len(gaussians(n)) > 0 }
-	entrywise := []formula.Op{formula.OpNoise, formula.OpAlias, formula.OpAdd, formula.OpMul, formula.OpPow, formula.OpApply}
-	mixes := func(n *formula.Node) bool {
-		return len(gaussians(n)) > 1 || len(gaussians(n)) == 1 && !slices.Contains(entrywise, n.Op)
-	}
-	for _, z := range s.On.Rule.States {
-		next, err := s.On.Specialize(z.Next)
-		if err != nil {
-			return false, err
-		}
-		kinked = kinked || formula.Contains(isKink, next)
-		if kinked && s.On.Rule.Implicit || formula.Contains(func(n *formula.Node) bool { return isKink(n) && formula.Contains(mixes, n) }, next) {
-			return true, errKinked
-		}
-	}
-	return kinked, nil
 }
 
 // probed returns the instance and a process whose Noise is the diffusion matrix times the first normals.
@@ -164,7 +135,7 @@ func (s *Subject) probed(p *derive.Process) (*derive.Process, *model.Instance) {
 }
 
 // localCode returns the code whose step lasts a time. That is an epoch, if the rule has them.
-func (s *Subject) localCode(time float64, kinked bool) (code local.Code, err error) {
+func (s *Subject) localCode(time float64, kinks []kink) (code local.Code, err error) {
 	code.Steps, err = s.Epoch()
 	if err != nil {
 		return code, err
@@ -199,14 +170,20 @@ func (s *Subject) localCode(time float64, kinked bool) (code local.Code, err err
 	draws = draws.inEpoch(code.Steps, batches)
 	code.Outcomes, _ = draws.count()
 	code.Random = len(draws.normals)+len(draws.uniforms) > 0
-	code.Draws = draws.cubatures
-	if kinked {
-		code.Lines = draws.lines
+	code.Kinked = len(kinks) > 0
+	code.Draws = func(wanted, most int, from local.Point) ([]local.Cubature, error) {
+		breaks, err := draws.breaks(kinks, s.place(start, from))
+		if err != nil {
+			return nil, err
+		}
+		return draws.cubatures(wanted, most, breaks)
 	}
 	code.Drift = func(equation int, at local.Point) (b, stderr []float64, err error) {
 		return s.averagedDrift(equation, eta, at)
 	}
-	code.Lift = func(y []float64) ([]float64, error) { return s.lift(start, y) }
+	code.Lift = func(y []float64) ([]float64, error) {
+		return s.lift(s.place(start, local.Point{Time: start[formula.Time.Name][0], States: y}))
+	}
 	return code, nil
 }
 
@@ -230,13 +207,20 @@ func (s *Subject) averagedDrift(equation int, eta float64, at local.Point) (b, s
 	return b, c.DriftError(at.Time), nil
 }
 
-// lift gives the slow states the values y, and the fast ones those that the rule would start them with there.
-func (s *Subject) lift(point numeric.Point, y []float64) (z []float64, err error) {
-	states, slow := s.On.Rule.States, s.Processes[0].States
-	for _, k := range slow {
-		size := len(point[states[k].Name])
-		point[states[k].Name], y = y[:size], y[size:]
+// place returns the start with the time and the slow states of a point.
+func (s *Subject) place(start numeric.Point, at local.Point) numeric.Point {
+	point, y := maps.Clone(start), at.States
+	point[formula.Time.Name] = []float64{at.Time}
+	for _, k := range s.Processes[0].States {
+		name := s.On.Rule.States[k].Name
+		point[name], y = y[:len(point[name])], y[len(point[name]):]
 	}
+	return point
+}
+
+// lift returns the algorithm's states: the slow ones of a point, and the fast ones that the rule would start with there.
+func (s *Subject) lift(point numeric.Point) (z []float64, err error) {
+	states, slow := s.On.Rule.States, s.Processes[0].States
 	lifted := maps.Clone(point)
 	for k, state := range states {
 		values := point[state.Name]

@@ -12,8 +12,10 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/sme/sme/internal/numeric"
-	"github.com/sme/sme/verify/internal/local"
 )
+
+// reach is how many standard deviations hold all of a normal law that float64 can see.
+const reach = 10
 
 // piecewiseNodes returns the size of the rule that piecewise gives.
 func piecewiseNodes(breaks [][]float64, degree int) float64 {
@@ -28,7 +30,7 @@ func piecewiseNodes(breaks [][]float64, degree int) float64 {
 func piecewise(breaks [][]float64, degree int) (numeric.Cubature, error) {
 	c := numeric.Cubature{Weights: []float64{1}}
 	for _, own := range breaks {
-		ends := slices.Concat([]float64{-local.Reach - 1}, own, []float64{local.Reach + 1})
+		ends := slices.Concat([]float64{-reach}, own, []float64{reach})
 		crossed := numeric.Cubature{Dim: c.Dim + 1}
 		for k, from := range ends[:len(ends)-1] {
 			x, w, err := truncatedGauss(from, ends[k+1], degree/2+1)
