@@ -93,6 +93,15 @@ func TestSampledLocalTestFollowsTheSlowStates(t *testing.T) {
 	}
 }
 
+// Reshuffling leaves no variance at η², so that is held against the variance of one epoch's move.
+func TestLocalTestPassesWhereNoiseCancels(t *testing.T) {
+	t.Parallel()
+	const mixture = "noise y ~ rows([-1.8, -0.9, 0.7, 2.1])\nf(x) = -log(sum(exp(-(x - y)^2/2)))\nstart x = [-0.2, 1.1, 2.6]"
+	if r := localTest(t, "sgd-momentum-shuffled", mixture, "", 2); r.Outcome != "passed" {
+		t.Errorf("got %+v", r)
+	}
+}
+
 func TestLocalTestNeverGuesses(t *testing.T) {
 	t.Parallel()
 	// The variance of s needs the sixth moment of the fast state.

@@ -193,6 +193,7 @@ func (s *stepper) gain(t float64, directions [][]float64, count int) []gain {
 	gains := make([]gain, len(directions))
 	for d, w := range directions {
 		g := sums[d].gain()
+		g.own = g.cumulants[2]
 		g.cumulants[2] += 2 * (products[d] - float64(offsets[d]*g.cumulants[1]))
 		for j, place := range s.Slow {
 			if s.transient > 0 {

@@ -30,6 +30,7 @@ func (m *moments) add(weight, move float64, count int) {
 type gain struct {
 	cumulants []float64 // from number 1
 	reach     float64   // how far apart the numbers lie that they were summed from
+	own       float64   // the variance of the move itself, which its covariance with the past may cancel
 }
 
 // gain turns moments into cumulants, by κₙ = μₙ − Σₖ C(n − 1, k − 1) κₖ μₙ₋ₖ.
@@ -42,13 +43,13 @@ func (m *moments) gain() gain {
 		}
 	}
 	κ[1] += m.centre
-	return gain{κ, math.Sqrt(m.square)}
+	return gain{cumulants: κ, reach: math.Sqrt(m.square)}
 }
 
 // defect is the algorithm less the equation, at one point and step size.
 type defect struct {
 	readings [][]limit.Reading // by direction and cumulant, from number 1; or only number 0, the start
-	// drift and variance are the largest first two cumulants of either side, in any direction.
+	// drift and variance are the largest first two cumulants of either side, or of the move alone, in any direction.
 	drift, variance float64
 }
 
@@ -81,7 +82,7 @@ func newDefect(discrete, continuous []gain, y []float64, directions [][]float64,
 			readings[j] = limit.Reading{Value: a[j] - b[j], Bound: amplified * slope * (grain(w, y) + sumRounding*(reach+math.Abs(a[1])))}
 		}
 		d.readings = append(d.readings, readings)
-		d.drift, d.variance = max(d.drift, math.Abs(a[1]), math.Abs(b[1])), max(d.variance, a[2], b[2])
+		d.drift, d.variance = max(d.drift, math.Abs(a[1]), math.Abs(b[1])), max(d.variance, a[2], b[2], discrete[k].own)
 	}
 	return d
 }

@@ -56,6 +56,15 @@ func (r *Rung) findCentres() error {
 		}
 		r.centres[k+1] = slices.Clone(y)
 		look.at(values, y, k+1)
+		if r.Extra { // the weights are arbitrary, so the sum counts as no less than it would typically be with other signs
+			typical := 0.0
+			for j, from := range s.Equation {
+				typical = math.Hypot(typical, MeanWeight(j)*(y[j]-from))
+			}
+			if finite(typical) {
+				r.Travel[r.TestCount] = max(r.Travel[r.TestCount], typical)
+			}
+		}
 		for test, v := range values {
 			if finite(v - first[test]) {
 				r.Travel[test] = max(r.Travel[test], math.Abs(v-first[test]))

@@ -87,3 +87,12 @@ func TestNoiseThroughAFastStateIsControlled(t *testing.T) {
 		t.Errorf("the standard error is %g, and would be more than %g with no control variate", p.Stderr, plain)
 	}
 }
+
+// The drift is a multiple of (−1/2, 1), and the mean test's weights are 1 and 1/2, so that test stands still while the states move.
+func TestAMeanThatCancelsIsNoObstacle(t *testing.T) {
+	t.Parallel()
+	const rule = "state x, m\nnoise xi ~ normal\nm = m/2 + 1 + xi\nx += eta*[-0.5, 1]*tanh(m)"
+	if r := verified(t, rule, "default", "", Options{Sampling: subject.Sampling{Paths: 2048}}); r.Verdict() != judge.Confirmed {
+		t.Errorf("got\n%v", r)
+	}
+}
