@@ -74,6 +74,8 @@ type Judge struct {
 	// Rate is the inverse of the shortest time scale.
 	Duration, Rate float64
 	Local          local.Outcome
+	// Doubted says that the local test saw a difference, though not enough to fail.
+	Doubted bool
 	// Extensible says that finer step sizes can still be run.
 	Extensible bool
 }
@@ -186,6 +188,8 @@ func (j Judge) Overall(findings []Finding) (Verdict, int) {
 		return Refuted, max(refuted, 0)
 	case doubtful >= 0:
 		return Inconclusive, doubtful
+	case j.Doubted && wide < 0:
+		return Inconclusive, max(confirmed, 0)
 	case confirmed >= 0 && (wide < 0 || j.Local == local.Passed):
 		return Confirmed, confirmed
 	case wide >= 0 && j.Local == local.Passed: // the one that is nearest to confirming

@@ -67,6 +67,15 @@ func TestAnUncentredMeanIsNoEffect(t *testing.T) {
 	}
 }
 
+func TestADoubtedEquationIsNotConfirmed(t *testing.T) {
+	j := Judge{Local: local.NotApplied, Doubted: true}
+	for verdict, want := range map[Verdict]Verdict{Confirmed: Inconclusive, NoError: Inconclusive, Refuted: Refuted} {
+		if got, _ := j.Overall([]Finding{{Verdict: verdict}}); got != want {
+			t.Errorf("%s became %s, want %s", verdict, got, want)
+		}
+	}
+}
+
 func TestOverall(t *testing.T) {
 	confirmed, refuted := Finding{Verdict: Confirmed}, Finding{Verdict: Refuted}
 	wide, unsettled := Finding{Verdict: Inconclusive, Obstacle: TooWide}, Finding{Verdict: Inconclusive, Obstacle: Unsettled}

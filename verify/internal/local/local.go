@@ -126,6 +126,10 @@ type Defect struct {
 	Time  float64 `json:"time"`
 }
 
+// Doubts reports whether a sampled test failed at too few points to refute. That is what a slip near its
+// resolution does, and the paths, which rest on the same estimates, resolve no more.
+func (r Result) Doubts() bool { return r.Outcome == NotApplied && r.Sampled && r.Points > 0 }
+
 // Skipped returns the result of a test that did not apply.
 func Skipped(reason string) Result { return Result{Outcome: NotApplied, Reason: reason} }
 

@@ -168,7 +168,7 @@ func (t *test) judgeSampled(equation int) Result {
 	case failures >= witnesses:
 		return Result{Outcome: Failed, Points: failures, Defect: worst(defects), Sampled: true}
 	case failures > 0:
-		return Skipped(onePoint)
+		return Result{Outcome: NotApplied, Reason: onePoint, Points: 1, Sampled: true}
 	case 2*len(slips) >= len(t.Points):
 		return Result{Outcome: Passed, Points: len(slips), Order: 1, Slip: slips[len(slips)/2], Sampled: true}
 	}

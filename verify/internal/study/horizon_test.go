@@ -12,14 +12,17 @@ import (
 	"github.com/sme/sme/verify/internal/subject"
 )
 
-// verified runs a rule, built in or written out, and perhaps a claim, on a problem of testdata.
+// verified runs a rule, built in or written out, and perhaps a claim, on a problem of testdata or one that is written out.
 func verified(t *testing.T, text, problem, claim string, opt Options) *Result {
 	source, builtIn := catalog.Rule(text)
 	if !builtIn {
 		source = model.Source{Name: "rule", Text: text}
 	}
 	rule := must(model.ParseRule(source, nil))
-	source, _ = problemFor(rule, problem)
+	source = model.Source{Name: "problem", Text: problem}
+	if !strings.Contains(problem, "=") {
+		source, _ = problemFor(rule, problem)
+	}
 	if claim != "" {
 		opt.Claim = must(rule.ParseClaim(model.Source{Name: "claim", Text: claim}, nil))
 	}

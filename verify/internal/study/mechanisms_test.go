@@ -91,8 +91,9 @@ func TestNoiseThroughAFastStateIsControlled(t *testing.T) {
 // The drift is a multiple of (−1/2, 1), and the mean test's weights are 1 and 1/2, so that test stands still while the states move.
 func TestAMeanThatCancelsIsNoObstacle(t *testing.T) {
 	t.Parallel()
-	const rule = "state x, m\nnoise xi ~ normal\nm = m/2 + 1 + xi\nx += eta*[-0.5, 1]*tanh(m)"
-	if r := verified(t, rule, "default", "", Options{Sampling: subject.Sampling{Paths: 2048}}); r.Verdict() != judge.Confirmed {
+	const rule = "state x, m\nnoise xi ~ normal\nm = m/2 + 1 + xi\nx += eta*grad(f, x)*tanh(m)"
+	const slope = "f(x) = dot([-0.5, 1], x)\nstart x = [1, 1]"
+	if r := verified(t, rule, slope, "", Options{Sampling: subject.Sampling{Paths: 2048}}); r.Verdict() != judge.Confirmed {
 		t.Errorf("got\n%v", r)
 	}
 }

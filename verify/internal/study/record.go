@@ -147,7 +147,7 @@ func (r *Record) local(equation int) local.Result {
 
 func (r *Record) judge(equation int) judge.Judge {
 	j := judge.Judge{Order: r.Orders[equation].Order, Z: judge.Confidence(r.Looks), Duration: max(r.Duration, r.Natural), Rate: r.Rate,
-		Local: r.local(equation).Outcome}
+		Local: r.local(equation).Outcome, Doubted: r.local(equation).Doubts()}
 	if j.Local == local.Passed && r.local(equation).Sampled { // it is too blunt to spare the paths anything
 		j.Local = local.NotApplied
 	}

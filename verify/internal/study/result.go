@@ -191,6 +191,8 @@ func (r *Record) reason(o OrderResult, obstacle judge.Obstacle) string {
 		return "the finest error cannot be told from zero, so the slope has no upper bound"
 	case o.Verdict != judge.Inconclusive:
 		return ""
+	case o.Local.Doubts() && obstacle == judge.None:
+		return "the sampled mean step differs from the drift at one point, by more than its error"
 	case obstacle == judge.Rounding:
 		return "rounding hides the errors; try a test function, or a problem, with no large offset"
 	case obstacle == judge.RareEvent:
