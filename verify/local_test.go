@@ -102,6 +102,17 @@ func TestLocalTestPassesWhereNoiseCancels(t *testing.T) {
 	}
 }
 
+// The extra term is small beside the drift's own, and on the ladder it changes sign against η³.
+func TestLocalTestTakesNoChangeOfSignForRounding(t *testing.T) {
+	t.Parallel()
+	const decay = "noise s, y ~ rows([0.2, 0.9, 1.7], [1.7, 0.8, 0.5])\nf(x) = (x[0]*exp(-x[1]*s) - y)^2/2\nstart x = [2.7, 1.6]"
+	const spoilt = "g = grad(f, x)\nextra = E(hess(f[i], x)*grad(f[i], x)) - hess(f, x)*g\n" +
+		"dx = -(10*g + eta*(950*hess(f, x)*g + extra/2))*dt + 10*sqrt(eta)*sqrtm(Sigma(x))*dW"
+	if r := localTest(t, "heavy-ball", decay, spoilt, 2); r.Outcome != "failed" || r.Defect.Power != 2 {
+		t.Errorf("got %+v", r)
+	}
+}
+
 func TestLocalTestNeverGuesses(t *testing.T) {
 	t.Parallel()
 	// The variance of s needs the sixth moment of the fast state.

@@ -177,12 +177,13 @@ const cancellation = 1e4
 const leastGrowth = 1.5
 
 // widenToScatter takes for rounding, if it can be, what the two finest rungs show, since there a right
-// equation has no other defect; and any reading that the next coarser does not continue as a power of η would.
+// equation has no other defect; and any fine reading that the next coarser does not continue as a power of η would.
+// At a coarse one that may be a true change of sign.
 func widenToScatter(readings []limit.Reading) {
 	scatter := 0.0
 	for k, r := range readings {
 		size, most := 2*math.Abs(r.Value), cancellation*r.Bound
-		if k >= len(readings)-2 || k > 0 && size <= most && readings[k-1].Value/r.Value < leastGrowth {
+		if k >= len(readings)-2 || 8*k >= 5*len(readings) && size <= most && readings[k-1].Value/r.Value < leastGrowth {
 			scatter = max(scatter, min(size, most))
 		}
 	}
