@@ -233,21 +233,25 @@ func directions(lengths []float64) (all [][]float64) {
 	return all
 }
 
+// transientSteps returns those after which a share of the transient is left.
+// A state that forgets at once may still pass its value down a chain of the others.
+func transientSteps(s paths.System, left float64) int {
+	return len(s.Algorithm) + delays*s.Span + int(min(math.Log(left)/math.Log(s.Decay), mostWork))
+}
+
+func (p Problem) allowedWork() float64 { return min(mostWork, cmp.Or(float64(p.Budget), mostWork)) }
+
 // plan chooses the ladder and the ways, and returns how many nodes a cubature should and may have.
 func (t *test) plan(code Code) (wanted, most int, err error) {
 	t.steps, t.edge = code.Steps, code.Equations[0].Projected
-	layout, count, top := code.Equations[0].Layout, rungs, t.Time/2
+	layout, count, top := code.Equations[0], rungs, t.Time/2
 	if t.short {
 		count = fewestRungs
 	}
 	t.ways, t.fast = []way{{pieces: 8}, {pieces: 11, skewed: true}}, layout.Decay > 0
 	lanes := float64(2 * count * len(t.Points))
 	if t.fast {
-		// A state that forgets at once may still pass its value down a chain of the others.
-		steps := func(left float64) int {
-			return len(layout.Algorithm) + delays*layout.Span + int(min(math.Log(left)/math.Log(layout.Decay), mostWork))
-		}
-		t.ways[0].transient, t.ways[1].transient = steps(transientLeft), steps(transientLeftOtherwise)
+		t.ways[0].transient, t.ways[1].transient = transientSteps(layout, transientLeft), transientSteps(layout, transientLeftOtherwise)
 		count, top = fastRungs, t.Time/(1-layout.Decay)/float64(t.ways[0].transient)/2
 		lanes = float64(2*count*(len(t.Points)+1)) * float64(t.ways[0].transient)
 		if code.Random {
@@ -264,7 +268,7 @@ func (t *test) plan(code Code) (wanted, most int, err error) {
 	for e, equation := range code.Equations {
 		work += float64(count*len(t.Points)) * solverWork(equation, t.Orders[e]) * t.Cost
 	}
-	allowed := min(mostWork, cmp.Or(float64(t.Budget), mostWork))
+	allowed := t.allowedWork()
 	switch {
 	case work > allowed/4 && len(t.Points) >= 4*witnesses:
 		t.Points = everyOther(t.Points)

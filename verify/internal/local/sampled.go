@@ -40,10 +40,10 @@ func (t *test) sample(ctx context.Context, _ int) error {
 		return err
 	}
 	s := code.Equations[0]
-	transient := len(s.Algorithm) + delays*s.Span + int(min(math.Log(sampledLeft)/math.Log(s.Decay), mostWork))
+	transient := transientSteps(s, sampledLeft)
 	steps := max(sampledSteps, int(min(memories/(1-s.Decay), mostWork)))
 	work := float64(len(t.Points)*groups*sequences*laneCost) * float64(transient+steps) * float64(len(s.Algorithm)*code.Steps)
-	if t.steps = code.Steps; work > min(mostWork, cmp.Or(float64(t.Budget), mostWork)) {
+	if t.steps = code.Steps; work > t.allowedWork() {
 		return errors.New("the fast states remember too many steps to sample in the time")
 	}
 	eta := sampledTime * t.Time / (1 - s.Decay) / float64(transient+steps)
